@@ -1,0 +1,50 @@
+"""Mechanistic territory models on real landscapes, solved by finite elements.
+
+The names in `__all__` are the public interface; the submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import InputError, NoSolutionError, TerritoryError
+from .core.version import __version__
+
+if TYPE_CHECKING:
+    from .inference.likelihood import Score, score
+    from .report.scene import view
+    from .results.solution import Solution
+    from .study.demo import write_demo
+    from .study.study import Study
+
+__all__ = [
+    "InputError",
+    "NoSolutionError",
+    "Score",
+    "Solution",
+    "Study",
+    "TerritoryError",
+    "__version__",
+    "score",
+    "view",
+    "write_demo",
+]
+
+# Imported on first use, so that `--help` loads no numerical library.
+_HOMES = {
+    "Score": ".inference.likelihood",
+    "Solution": ".results.solution",
+    "Study": ".study.study",
+    "score": ".inference.likelihood",
+    "view": ".report.scene",
+    "write_demo": ".study.demo",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

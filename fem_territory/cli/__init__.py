@@ -1,0 +1,23 @@
+"""The command line: parse, call one function, display."""
+
+import os
+import sys
+
+
+def main() -> None:
+    # Each rank would start a thread for every core. This must come before NumPy loads.
+    for pool in ("OMP", "OPENBLAS", "MKL", "BLIS"):
+        os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
+
+    from ..core.errors import TerritoryError
+    from ..core.parallel import abort_on_surprise
+    from .commands import app
+
+    try:
+        with abort_on_surprise():
+            app(prog_name="fem-territory")
+    except TerritoryError as error:
+        from .terminal import show_error
+
+        show_error(error)
+        sys.exit(error.exit_code)

@@ -1,0 +1,61 @@
+"""Each command's result, for a person to read."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..landscape.fix_files import describe_dropped
+from .terminal import say, show_table, show_warnings
+
+if TYPE_CHECKING:
+    from ..inference.likelihood import Score
+
+
+def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
+    show_warnings(warning for summary in summaries for warning in summary["warnings"])
+    for summary in summaries:
+        values = ", ".join(f"{name} = {value:g}" for name, value in summary["parameters"].items())
+        say(f"\n{summary['model']} ({values}), in {output / summary['model']}")
+        has_fixes = "n_fixes" in summary
+        rows = [
+            [name, f"{pack['area_50_km2']:.4g}", f"{pack['area_95_km2']:.4g}", *(_scores(pack) if has_fixes else ())]
+            for name, pack in summary["packs"].items()
+        ]
+        headings = ["Pack", "50% range (km²)", "95% range (km²)"]
+        if has_fixes:
+            headings += ["Fixes", "log L"]
+            rows.append(["All", "", "", *_scores(summary)])
+        show_table(headings, rows)
+
+
+def show_score(score: "Score") -> None:
+    if score.dropped:
+        show_warnings([f"Rows that were left out: {describe_dropped(score.dropped)}."])
+    rows = [
+        (name, *_scores(vars(each)), f"{each.log_likelihood / each.n_fixes:.4f}")
+        for name, each in (*score.packs.items(), ("All", score))
+    ]
+    show_table(["Pack", "Fixes", "log L", "Mean log density (1/km²)"], rows)
+
+
+def show_check(found: dict[str, Any]) -> None:
+    show_warnings(found["warnings"])
+    fixes = found["fixes"]
+    say(f"Working CRS  {found['crs']}")
+    say(f"Study area   {found['area_km2']:.6g} km², within [{', '.join(f'{edge:.0f}' for edge in found['bounds'])}]")
+    say("Elevation    {:.6g} to {:.6g} m".format(*found["elevation_m"]))
+    for name, (low, high) in found["layers"].items():
+        say(f"Layer        {name}: {low:.6g} to {high:.6g}")
+    say(f"Fixes        {fixes['used']:,} used of {fixes['read']:,} read")
+    for name, terms in found["models"].items():
+        say(f"Model        {name}: {' + '.join(terms)}")
+    say()
+    rows = [
+        (name, f"{pack['n_fixes']:,}", "{:.0f}, {:.0f}".format(*pack["den"]), pack["den_source"], f"{pack['size']:g}")
+        for name, pack in found["packs"].items()
+    ]
+    show_table(["Pack", "Fixes", "Den", "Den from", "Size"], rows)
+
+
+def _scores(scored: dict[str, Any]) -> tuple[str, str]:
+    return (f"{scored['n_fixes']:,}", f"{scored['log_likelihood']:.2f}") if "n_fixes" in scored else ("0", "")

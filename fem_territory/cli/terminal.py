@@ -1,0 +1,84 @@
+"""Progress and errors on standard error, results on standard output, and all from rank 0 alone."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.status import Status
+from rich.table import Table
+from rich.text import Text
+
+from ..core.parallel import abort_on_surprise, is_root
+from ..core.progress import log
+
+_QUIET_SECONDS = 10  # in a log file, steps within a stage are shown no more often than this
+
+
+def _console(stderr: bool = False) -> Console:
+    # No markup, since packs and files are named by users.
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else 200
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, quiet=not is_root(), width=width)
+
+
+def say(text: str = "") -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def show_json(content: Any) -> None:
+    if is_root():
+        print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def show_error(error: Exception) -> None:
+    _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), str(error)), soft_wrap=True)
+
+
+def show_warnings(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        _console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), warning), soft_wrap=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    _console().print(table)
+
+
+class _Progress(logging.Handler):
+    """A spinner on a terminal, and plain lines anywhere else."""
+
+    def __init__(self, console: Console, status: Status | None) -> None:
+        super().__init__()
+        self._console, self._status = console, status
+        self._stage, self._last_shown = "", time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        is_stage, text = record.levelno >= logging.INFO, record.getMessage()
+        if is_stage:
+            self._stage = text
+        if self._status is not None:
+            self._status.update(Text(text if is_stage else f"{self._stage}. {text}"))
+        elif is_stage or time.monotonic() - self._last_shown > _QUIET_SECONDS:
+            self._console.print(text if is_stage else f"  {text}", soft_wrap=True)
+            self._last_shown = time.monotonic()
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    console = _console(stderr=True)
+    # Typer turns Ctrl-C into a plain exit, which would leave the other ranks waiting.
+    with abort_on_surprise(), ExitStack() as stack:
+        handler = _Progress(console, stack.enter_context(console.status("Starting")) if console.is_terminal else None)
+        log.setLevel(logging.DEBUG)
+        log.addHandler(handler)
+        stack.callback(log.removeHandler, handler)
+        yield

@@ -1,0 +1,1 @@
+"""Errors, MPI, timing and atomic writes: what every other layer stands on."""

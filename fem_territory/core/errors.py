@@ -1,0 +1,37 @@
+"""The failures that a user can mend. Their messages name the place and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class TerritoryError(Exception):
+    """A failure that is no bug. Under MPI it is raised on every rank."""
+
+    exit_code = 1
+
+
+class InputError(TerritoryError):
+    """A file, key, row or option cannot be used."""
+
+    exit_code = 2
+
+
+class NoSolutionError(TerritoryError):
+    """The model has no steady state at these parameters, or none was found."""
+
+    exit_code = 3
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few names, quoted, with a count of the rest."""
+    quoted = [f'"{name}"' for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def choices(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    if nearest := difflib.get_close_matches(name.casefold(), by_folded, n=1):
+        return f'Did you mean "{by_folded[nearest[0]]}"?'
+    return f"Choose from {listed(by_folded.values(), 20)}." if by_folded else "There are none."

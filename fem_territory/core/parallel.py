@@ -1,0 +1,81 @@
+"""Rank logic. MPI is loaded only under a launcher, so serial work needs no mpi4py."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from .errors import TerritoryError
+
+T = TypeVar("T")
+
+_LAUNCHER_VARIABLES = ("PMI_SIZE", "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_SIZE")
+
+
+def world() -> Any:
+    """MPI's world communicator, or None where this process is alone."""
+    if "mpi4py.MPI" not in sys.modules and not any(name in os.environ for name in _LAUNCHER_VARIABLES):
+        return None
+    try:
+        from mpi4py import MPI
+    except ImportError:
+        return None
+    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
+
+
+def is_root() -> bool:
+    comm = world()
+    return comm is None or comm.rank == 0
+
+
+def rank_count() -> int:
+    comm = world()
+    return 1 if comm is None else int(comm.size)
+
+
+def on_root(job: Callable[[], T]) -> T:
+    """Run `job` on rank 0, and hand every rank its value or its error."""
+    comm = world()
+    if comm is None:
+        return job()
+    with abort_on_surprise():
+        value, error = comm.bcast(_attempt(job) if comm.rank == 0 else None)
+    if error is not None:
+        raise error
+    return value
+
+
+def on_every_rank(job: Callable[[], T], comm: Any) -> T:
+    """Run `job`, which must not communicate, on each rank. Where one fails, all raise its error."""
+    value, error = _attempt(job)
+    for failure in comm.allgather(error):
+        if failure is not None:
+            raise failure
+    return value
+
+
+@contextmanager
+def abort_on_surprise() -> Iterator[None]:
+    """End the whole job on an unexpected error: the other ranks would wait for this one for ever."""
+    try:
+        yield
+    except TerritoryError:
+        raise
+    except (Exception, KeyboardInterrupt) as error:
+        comm = world()
+        if comm is None:
+            raise
+        interrupted = isinstance(error, KeyboardInterrupt)
+        if not interrupted:
+            traceback.print_exc()
+        sys.stderr.flush()
+        comm.Abort(130 if interrupted else 1)
+
+
+def _attempt(job: Callable[[], Any]) -> tuple[Any, TerritoryError | None]:
+    try:
+        return job(), None
+    except TerritoryError as error:
+        return None, error

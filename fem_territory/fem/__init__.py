@@ -1,0 +1,1 @@
+"""Weak forms and Newton's method. Arrays go in and arrays come out."""

@@ -1,0 +1,103 @@
+"""From a model's terms to values at each mesh's vertices.
+
+Rasters vary within a triangle, so a vertex takes local means, weighted by its hat function: that of
+exp(potential), which holds the animals and their scent, and the geometric one of the conductance D exp(potential).
+The means vary smoothly with the mesh size, which is what lets extrapolation work on rough ground.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..landscape.landscape import Landscape, Pack, den_points
+from ..meshing.mesh import NestedMeshes
+from ..meshing.quadrature import Quadrature
+from ..model.model import Model, SampledSite
+from ..model.terms import Movement
+from .space import Space
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A row for each of this rank's packs, or one that they share. A column for each owned vertex, or one for all."""
+
+    potential: Floats
+    log_mobility: Floats
+    distance: Floats
+    homing: Floats
+    scent_response: Floats
+    over_marking: Floats
+
+    def weakened(self, response: float, marking: float) -> Self:
+        """The same, with these fractions of the scent response and the over-marking."""
+        return replace(self, scent_response=response * self.scent_response, over_marking=marking * self.over_marking)
+
+
+class CoefficientSampler:
+    def __init__(
+        self, landscape: Landscape, model: Model, meshes: NestedMeshes, quadrature: Quadrature, spaces: list[Space]
+    ) -> None:
+        self._landscape, self._model, self._meshes, self._spaces = landscape, model, meshes, spaces
+        self._quadrature = quadrature
+        self.quadrature_site = SampledSite(landscape.layers, quadrature.points)
+        self._points = [mesh.points[space.vertices] for mesh, space in zip(meshes.levels, spaces, strict=True)]
+        self._vertex_sites = [SampledSite(landscape.layers, points) for points in self._points]
+        self._hat_areas = self._hat_integrals(np.ones(len(quadrature.points)))
+        self._habitats: dict[tuple[float, ...], list[tuple[Floats, Floats]]] = {}
+
+    def sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
+        """The coefficients of these packs on one mesh."""
+        movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
+        is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
+        habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
+        offsets = self._points[level] - den_points(packs)[:, None]
+        return Coefficients(
+            potential=np.array([potential for potential, _ in habitats]),
+            log_mobility=np.array([log_mobility for _, log_mobility in habitats]),
+            distance=np.hypot(offsets[..., 0], offsets[..., 1]) / self._landscape.length_m,
+            homing=_rows(movements, "homing"),
+            scent_response=_rows(movements, "scent_response"),
+            over_marking=_rows(movements, "over_marking"),
+        )
+
+    def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[tuple[Floats, Floats]]:
+        """The potential and the log mobility on every mesh. The latest few are remembered."""
+        key = self._model.habitat_values(values, pack.name)
+        habitat = self._habitats.pop(key, None) or self._local_means(values, pack)
+        self._habitats[key] = habitat
+        if len(self._habitats) > keep + 8:
+            del self._habitats[next(iter(self._habitats))]
+        return habitat
+
+    def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[tuple[Floats, Floats]]:
+        movement = self._model.movement(self.quadrature_site, values, pack.name)
+        if np.ndim(movement.potential) == np.ndim(movement.log_mobility) == 0:
+            return [(np.full(space.owned, movement.potential), np.zeros(space.owned)) for space in self._spaces]
+        potential = np.broadcast_to(movement.potential, len(self._quadrature.points))
+        peak = potential.max()
+        capacities = self._hat_integrals(np.exp(np.maximum(potential - peak, -700)))
+        log_conductances = self._hat_integrals(potential + movement.log_mobility)
+        means = []
+        for space, area, capacity, log_conductance in zip(
+            self._spaces, self._hat_areas, capacities, log_conductances, strict=True
+        ):
+            nodal_potential = peak + np.log(capacity / area)
+            log_mobility = log_conductance / area - nodal_potential
+            # The steady state ignores the mobility's scale, so make it 1 where the animals are.
+            log_mobility -= log_mobility @ capacity / capacity.sum()
+            means.append((space.from_mesh_order(nodal_potential), space.from_mesh_order(log_mobility)))
+        return means
+
+    def _hat_integrals(self, values: Floats) -> list[Floats]:
+        integrals = [self._quadrature.hat_integrals(values)]
+        for mesh in reversed(self._meshes.levels[:-1]):
+            integrals.insert(0, mesh.restrict(integrals[0]))
+        return integrals
+
+
+def _rows(movements: list[Movement], part: str) -> Floats:
+    rows = [np.atleast_1d(np.asarray(getattr(movement, part), float)) for movement in movements]
+    return np.array(np.broadcast_arrays(*rows))

@@ -1,0 +1,106 @@
+"""Reaching a steady state with no guess: start without scent, raise the response to it, then the over-marking."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.progress import log
+from .coefficients import Coefficients
+from .newton import Newton
+
+WAYPOINT_TOLERANCE = 1e-3
+_FIRST_PULL = 10.0  # the pull from scent that Newton takes in its stride
+_SMALLEST_STEP = 1 / 128
+_EASY_STEPS = 5
+_MAX_WAYPOINTS = 60
+
+# Over-marking comes last because evenly spread packs have no finite scent once m (n - 1) reaches 1.
+NO_SCENT, NO_OVER_MARKING, WHOLE_MODEL = 0.0, 1.0, 2.0
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    """A steady state on the way from `NO_SCENT` to `WHOLE_MODEL`."""
+
+    position: float
+    density: Floats
+
+    @property
+    def response(self) -> float:
+        return min(self.position, 1.0)
+
+    @property
+    def marking(self) -> float:
+        return max(self.position - 1, 0.0)
+
+
+class Path:
+    def __init__(self, newton: Newton, coefficients: Coefficients, tolerance: float) -> None:
+        """`tolerance` is that of the path's end."""
+        self._newton, self._coefficients, self._tolerance = newton, coefficients, tolerance
+        self._space = newton.equations.space
+        has_over_marking = self._space.ranks.largest(coefficients.over_marking) > 0
+        self._end = WHOLE_MODEL if has_over_marking else NO_OVER_MARKING
+
+    def is_end(self, waypoint: Waypoint) -> bool:
+        return waypoint.position >= self._end
+
+    def follow(self, guess: Waypoint | None, keep_factors: bool = False) -> Waypoint:
+        """The furthest steady state that can be reached, from a guess where that helps."""
+        here = None
+        if guess is not None:
+            here = self._attempt(guess.position, guess.density, keep_factors)
+            if here is None and min(guess.position, self._end) > NO_OVER_MARKING:
+                here = self._attempt(NO_OVER_MARKING, guess.density)
+        here = here or self._without_scent()
+        if here.position < NO_OVER_MARKING:
+            here = self._advance(here, NO_OVER_MARKING, here.position or self._first_step(here))
+        if NO_OVER_MARKING <= here.position < self._end:
+            here = self._advance(here, WHOLE_MODEL, 1.0)
+        self._set_position(here)
+        return here
+
+    def _advance(self, here: Waypoint, goal: float, step: float) -> Waypoint:
+        scale = step
+        for _ in range(_MAX_WAYPOINTS):
+            position = goal if here.position + 1.2 * step >= goal else here.position + step
+            step = position - here.position
+            if there := self._attempt(position, here.density):
+                here, scale = there, max(scale, there.response)
+                step *= 2 if self._newton.last_steps <= _EASY_STEPS else 1
+            else:
+                step /= 2
+            if here.position == goal or step < _SMALLEST_STEP * scale:
+                break
+        return here
+
+    def _attempt(self, position: float, guess: Floats, keep_factors: bool = False) -> Waypoint | None:
+        trial = Waypoint(position, guess)
+        self._set_position(trial)
+        log.debug(
+            "Newton on %s vertices, at %.0f%% of the avoidance",
+            f"{self._space.vertex_count:,}",
+            100 * min(position / self._end, 1),
+        )
+        tolerance = self._tolerance if self.is_end(trial) else WAYPOINT_TOLERANCE
+        density = self._newton.solve(guess, tolerance, keep_factors)
+        # Far from a solution Newton can land on a root with negative animals.
+        if density is None or self._space.ranks.largest(self._space.integral(np.abs(density))) > 1.05:
+            return None
+        return Waypoint(position, density)
+
+    def _set_position(self, waypoint: Waypoint) -> None:
+        self._newton.equations.set_coefficients(self._coefficients.weakened(waypoint.response, waypoint.marking))
+
+    def _without_scent(self) -> Waypoint:
+        coefficients = self._coefficients
+        log_density = coefficients.potential - coefficients.homing * coefficients.distance
+        return Waypoint(NO_SCENT, self._space.normalised(log_density))
+
+    def _first_step(self, start: Waypoint) -> float:
+        equations, ranks = self._newton.equations, self._space.ranks
+        equations.set_coefficients(self._coefficients.weakened(1, 0))
+        equations.set_density(start.density)
+        felt = start.density * self._coefficients.scent_response * equations.scent.foreign
+        return _FIRST_PULL / max(ranks.largest(self._space.integral(felt)), _FIRST_PULL)

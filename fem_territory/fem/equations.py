@@ -1,0 +1,64 @@
+"""The discrete equations of this rank's packs on one mesh, and their exact Jacobian.
+
+    F_i(u) = R(u_i, pull_i) + e_i (integral of u_i - 1),    pull_i = homing_i + scent_response_i P_i(u)
+
+e_i marks the pin. The entries of R add up to zero, so F = 0 makes both parts vanish. The Jacobian is never formed:
+it is two sparse blocks a pack, joined through the scent at each vertex.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..model.scent import Scent
+from .assembly import Assembler, PackState
+from .blocks import PackBlocks
+from .coefficients import Coefficients
+from .space import Space
+
+
+class Equations:
+    def __init__(self, space: Space, assembler: Assembler, sizes: Floats) -> None:
+        self.space, self._assembler, self._sizes = space, assembler, sizes[:, None]
+        self.shape = len(sizes), space.owned
+        self.blocks = PackBlocks(space, assembler.pattern, len(sizes))
+
+    def set_coefficients(self, coefficients: Coefficients) -> None:
+        self.coefficients = coefficients
+        habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
+        self._habitats = list(map(self._assembler.habitat, *habitats))
+        self._distance = self.space.with_ghosts(coefficients.distance)
+
+    def set_density(self, density: Floats) -> bool:
+        """Move to this density. False, on every rank, where it has no finite scent."""
+        self.density = density
+        self.scent = Scent(self._sizes * density, self.coefficients.over_marking, self.space.ranks.pack_sum)
+        if not self.space.ranks.everywhere(self.scent.is_finite):
+            return False
+        self.pull = self.coefficients.homing + self.coefficients.scent_response * self.scent.foreign
+        self._ghosted = self.space.with_ghosts(density), self.space.with_ghosts(self.pull)
+        return True
+
+    def flux_residual(self) -> Floats:
+        return self.space.summed(np.array([self._assembler.residual(state) for state in self._states()]))
+
+    def residual(self) -> Floats:
+        residual, pins = self.flux_residual(), self.blocks.pins
+        residual[pins] += self.space.integral(self.density)[pins[0]] - 1
+        return residual
+
+    def linearise(self, coupling: bool = True) -> None:
+        """Assemble the Jacobian at the present density. Without `coupling`, only what a frozen-scent solve needs."""
+        self.blocks.set_density_blocks(map(self._assembler.density_block, self._states()))
+        if coupling:
+            self.blocks.set_pull_blocks(map(self._assembler.pull_block, self._states()))
+        self._linearised_scent = self.scent
+
+    def jacobian_times(self, change: Floats) -> Floats:
+        foreign_change = self._linearised_scent.foreign_change(self._sizes * change)
+        return self.blocks.multiply(change, self.coefficients.scent_response * foreign_change)
+
+    def _states(self) -> Iterator[PackState]:
+        for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
+            yield PackState(density, pull, self._distance[pack], self._habitats[pack % len(self._habitats)])

@@ -1,0 +1,104 @@
+"""Telling a steady state from an artefact of the mesh, and saying what to change where there is none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import NoSolutionError, listed
+from ..landscape.landscape import Pack
+from .continuation import NO_OVER_MARKING, Waypoint
+from .equations import Equations
+
+HIGH_LOAD = 0.9
+BLOWN_LOAD = 0.99
+# A lone pack can have a high load and no trouble, so blow-up also needs over-marking to multiply the scent.
+BLOWN_AMPLIFICATION = 10.0
+COLLAPSED_SHARE = 0.5
+COARSE_ERROR = 0.02
+
+
+@dataclass(frozen=True)
+class Health:
+    """What the guards need to know of a state on one mesh. It is the same on every rank."""
+
+    load: float
+    amplification: float
+    vertex_shares: Floats  # for each pack, the most of its mass that one vertex holds
+
+    @classmethod
+    def of(cls, equations: Equations, density: Floats) -> "Health":
+        space, ranks = equations.space, equations.space.ranks
+        equations.set_density(density)
+        shares = np.max(space.comm.allgather((density * space.volumes).max(axis=1, initial=0)), axis=0)
+        scent = equations.scent
+        return cls(ranks.largest(scent.load), ranks.largest(scent.amplification()), ranks.every_pack(shares))
+
+    @property
+    def is_blown_up(self) -> bool:
+        return self.load >= BLOWN_LOAD and self.amplification > BLOWN_AMPLIFICATION
+
+
+def collapsed(health: Health, coarser: Health | None) -> Floats:
+    """Which packs have a lump of mass on one vertex. Halving the mesh quarters a true density's share, or, at the
+    sharpest peak that can exist (1/r), halves it."""
+    shares = health.vertex_shares
+    if coarser is None:
+        return shares > COLLAPSED_SHARE
+    return (shares > COLLAPSED_SHARE) | ((shares > 0.02) & (shares > 0.7 * coarser.vertex_shares))
+
+
+def blow_up_error(health: Health, reached: Waypoint) -> NoSolutionError:
+    where = "at the m given" if reached.marking in (0, 1) else f"by {reached.marking:.0%} of the m given"
+    return NoSolutionError(
+        f"Scent blows up: the scent load reaches {health.load:.3f} {where}, and no steady state has a load of 1. "
+        "Lower m, or raise beta so that the packs overlap less."
+    )
+
+
+def collapse_error(packs: tuple[Pack, ...], which: Floats) -> NoSolutionError:
+    names = listed(pack.name for pack, is_collapsed in zip(packs, which, strict=True) if is_collapsed)
+    return NoSolutionError(
+        f"The density of {names} collapses onto the den. Dens that nearly coincide have no steady state under strong "
+        "avoidance: move them apart, or lower beta. Where the ranges really are that small, lower [mesh] size."
+    )
+
+
+def newton_error(reached: Waypoint, reason: str) -> NoSolutionError:
+    on_response = reached.position < NO_OVER_MARKING
+    name, fraction = ("beta", reached.response) if on_response else ("m", reached.marking)
+    return NoSolutionError(
+        f"Newton's method failed ({reason}) beyond {fraction:.0%} of the {name} given. "
+        f"Lower [mesh] size, or lower {name}. If you set PETSc options, try without them."
+    )
+
+
+def inexact_error(moved: float) -> NoSolutionError:
+    if np.isfinite(moved):
+        return NoSolutionError(
+            f"Newton's method stopped short: a last exact solve moved {moved:.1g} of a pack's mass. "
+            "If you loosened PETSc's tolerances, restore them. Otherwise weaken the terrain and prey terms."
+        )
+    return NoSolutionError(
+        "Newton's method gave no positive density: the mesh is too coarse for such steep tails, or a term is far too "
+        "strong. Lower [mesh] size, and check the units of the parameters (alpha_z is per metre)."
+    )
+
+
+def cautions(packs: tuple[Pack, ...], health: Health, mesh_errors: Floats | None, size_m: float) -> list[str]:
+    notes = []
+    if health.load > HIGH_LOAD:
+        notes.append(
+            f"The scent load reaches {health.load:.3f}, near the blow-up at 1, where peak scent depends on the mesh. "
+            "Lower m, or check the result on a finer mesh."
+        )
+    remedy = f"Lower [mesh] size from {size_m:g} m."
+    if mesh_errors is None:
+        notes.append(f"The mesh is too coarse for the borders: one twice as coarse has no solution. {remedy}")
+    elif mesh_errors.max() > COARSE_ERROR:
+        names = listed(pack.name for pack, error in zip(packs, mesh_errors, strict=True) if error > COARSE_ERROR)
+        notes.append(
+            f"The mesh is too coarse for the borders: the ranges of {names} are unresolved, with errors of up to "
+            f"about {mesh_errors.max():.0%} in density. {remedy}"
+        )
+    return notes

@@ -1,0 +1,125 @@
+"""Newton's method on one mesh: PETSc's SNES, with GMRES preconditioned by each pack's own LU factors."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..core.arrays import Floats
+from .equations import Equations
+
+TOLERANCE = 1e-9
+_MAX_STEPS = 15
+_STALE_AFTER = 25  # GMRES iterations in one step, past which the factors are renewed
+
+_Reason = PETSc.SNES.ConvergedReason
+_REASON_NAMES = {value: name for name, value in vars(_Reason).items() if name.startswith("DIVERGED")}
+
+
+class Newton:
+    """Convergence is judged by how much of a pack's mass one solve at frozen scent would still move.
+
+    The residual's own norm would not do: it is small wherever mobility is, however wrong the density.
+    """
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self._ranks = equations, equations.space.ranks
+        self.steps = self.krylov_iterations = 0
+        self.last_steps, self.last_failure, self._has_converged = 0, "", False
+        comm, size = self._ranks.comm, int(np.prod(equations.shape))
+        self._unknown = PETSc.Vec().createMPI((size, PETSc.DECIDE), comm=comm)
+        self._residual = self._unknown.duplicate()
+        shell = SimpleNamespace(mult=self._multiply)
+        self._jacobian = PETSc.Mat().createPython((self._unknown.getSizes(),) * 2, shell, comm=comm)
+        self._jacobian.setUp()
+
+        self._snes = snes = PETSc.SNES().create(comm)
+        snes.setFunction(self._evaluate, self._residual)
+        snes.setJacobian(self._linearise, self._jacobian)
+        snes.setTolerances(atol=TOLERANCE, rtol=0, stol=0, max_it=_MAX_STEPS)
+        snes.setConvergenceTest(self._judge)
+        ksp = snes.getKSP()
+        ksp.setType(PETSc.KSP.Type.GMRES)
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        ksp.setGMRESRestart(100)
+        ksp.setTolerances(rtol=1e-3, max_it=200)
+        ksp.getPC().setType(PETSc.PC.Type.PYTHON)
+        ksp.getPC().setPythonContext(SimpleNamespace(apply=self._precondition))
+        snes.setFromOptions()
+
+    def solve(self, guess: Floats, tolerance: float = 0.0, keep_factors: bool = False) -> Floats | None:
+        """The density that solves the equations, or None. `tolerance` loosens the solver's own."""
+        equations = self.equations
+        self.last_steps, self._has_converged = 0, False
+        if not equations.set_density(guess):
+            self.last_failure = "infinite scent"
+            return None
+        if not keep_factors:
+            equations.blocks.pin(guess)
+        equations.linearise()
+        if not keep_factors:
+            equations.blocks.factor()
+        self._tolerance = max(tolerance, self._snes.atol)
+        self._unknown.array[:] = guess.ravel()
+        with np.errstate(all="ignore"):  # a wild trial step may overflow, and is then rejected
+            self._snes.solve(None, self._unknown)
+        self.last_steps = self._snes.getIterationNumber()
+        self.steps += self.last_steps
+        self.krylov_iterations += self._snes.getLinearSolveIterations()
+        reason = self._snes.getConvergedReason()  # a diverged solve returns like any other
+        if reason <= 0:
+            self.last_failure = _REASON_NAMES.get(reason, str(reason))
+            return None
+        self._has_converged = True
+        return self._rows(self._unknown).copy()
+
+    def finish(self, density: Floats) -> Floats:
+        """log u from an exact solve at this density's scent. Newton alone leaves the tails inexact."""
+        equations, blocks = self.equations, self.equations.blocks
+        equations.set_density(density)
+        if self._has_converged:
+            equations.linearise(coupling=False)
+            if (refined := blocks.refined_density(density)) is not None:
+                return np.log(refined)
+        blocks.pin(density)
+        equations.linearise(coupling=False)
+        blocks.factor()
+        return blocks.frozen_log_density()
+
+    def _rows(self, vector: Any) -> Floats:
+        return vector.array_r.reshape(self.equations.shape)
+
+    def _evaluate(self, _snes: Any, unknown: Any, residual: Any) -> None:
+        if self.equations.set_density(self._rows(unknown).copy()):
+            residual.array[:] = self.equations.residual().ravel()
+        else:
+            residual.set(np.inf)  # the line search backs off
+
+    def _linearise(self, snes: Any, unknown: Any, *_matrices: Any) -> None:
+        if snes.getIterationNumber() == 0:
+            return  # `solve` has done it
+        self.equations.set_density(self._rows(unknown).copy())
+        self.equations.linearise()
+        if snes.getKSP().getIterationNumber() > _STALE_AFTER:
+            self.equations.blocks.factor()
+
+    def _multiply(self, _matrix: Any, change: Any, product: Any) -> None:
+        product.array[:] = self.equations.jacobian_times(self._rows(change)).ravel()
+
+    def _precondition(self, _pc: Any, known: Any, unknown: Any) -> None:
+        unknown.array[:] = self.equations.blocks.solve(self._rows(known)).ravel()
+
+    def _judge(self, snes: Any, step: int, _norms: tuple[float, float, float]) -> int:
+        correction = self.equations.blocks.solve(self._rows(self._residual))
+        moved = self._ranks.largest(self.equations.space.integral(np.abs(correction)))
+        if moved <= self._tolerance:
+            return int(_Reason.CONVERGED_FNORM_ABS)
+        if not np.isfinite(moved):
+            return int(_Reason.DIVERGED_DTOL)
+        return int(_Reason.DIVERGED_MAX_IT if step >= snes.max_it else _Reason.CONVERGED_ITERATING)
+
+    def close(self) -> None:
+        for petsc_object in (self._snes, self._jacobian, self._unknown, self._residual):
+            petsc_object.destroy()
+        self.equations.blocks.close()

@@ -1,0 +1,120 @@
+"""One mesh as DOLFINx holds it: this rank's vertices, their volumes, and the edges' weights."""
+
+from typing import Any
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem, la
+from dolfinx import mesh as dolfinx_mesh
+from petsc4py import PETSc
+
+from ..core.arrays import Floats, Ints
+from ..core.progress import Stopwatch
+from ..meshing.delaunay import flipped_to_delaunay
+from ..meshing.mesh import Mesh
+from .compiler import compile_forms
+from .forms import stiffness_form, volume_form
+from .ranks import RankGrid
+
+
+class Space:
+    """Linear elements on the mesh, scaled to unit area.
+
+    Arrays list the vertices that this rank owns, and then, where they are said to, the ghosts that it borrows.
+    An unsplit mesh is numbered to keep LU factors sparse, so that no pack has to find that order again.
+    """
+
+    def __init__(self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch) -> None:
+        self.ranks, self.comm, self.vertex_count = ranks, ranks.across_mesh, len(mesh.points)
+        with stopwatch.stage("mesh"):
+            self.mesh = _distribute(mesh, length_m, self.comm)
+            self.functions = fem.functionspace(self.mesh, ("Lagrange", 1))
+        with stopwatch.stage("compile"):
+            forms = compile_forms([stiffness_form(self.functions), volume_form(self.functions)], ranks.comm)
+        with stopwatch.stage("solve"):
+            self._assemble(*forms)
+
+    def _assemble(self, stiffness_form: Any, volume_form: Any) -> None:
+        self._index_map = self.functions.dofmap.index_map
+        self.owned: int = self._index_map.size_local
+        # Left unsummed across ranks: each keeps its own cells' part of an edge's weight.
+        stiffness = fem.assemble_matrix(stiffness_form)
+        local_count = len(stiffness.indptr) - 1
+        rows, columns = np.repeat(np.arange(local_count), np.diff(stiffness.indptr)), stiffness.indices
+
+        self.dofs: Ints = _fill_reducing_order(stiffness) if self.comm.size == 1 else np.arange(local_count)
+        self.position_of_dof: Ints = np.argsort(self.dofs)
+        geometry = self.mesh.geometry
+        vertex_of_dof = np.empty(local_count, np.int64)
+        vertex_of_dof[self.functions.dofmap.list] = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
+        self.vertices: Ints = vertex_of_dof[self.dofs[: self.owned]]
+        self.global_rows: Ints = self._index_map.local_to_global(np.arange(local_count, dtype=np.int32))
+
+        upper = np.flatnonzero(rows < columns)
+        first, second = self.position_of_dof[rows[upper]], self.position_of_dof[columns[upper]]
+        self.edge_ends: tuple[Ints, Ints] = first, second
+        self.edge_weights: Floats = -stiffness.data[upper]
+        self.volumes: Floats = self.summed(fem.assemble_vector(volume_form).array[None, self.dofs])[0]
+
+    def with_ghosts(self, rows: Floats) -> Floats:
+        """Rows of owned values, extended by their ghosts'."""
+        if self.comm.size == 1:
+            return rows
+        vector = la.vector(self._index_map, len(rows))
+        vector.array[: rows.size] = rows.T.ravel()
+        vector.scatter_forward()
+        return vector.array.reshape(-1, len(rows)).T.copy()
+
+    def summed(self, rows: Floats) -> Floats:
+        """Rows of owned values, with what other ranks hold for them as ghosts added in."""
+        if self.comm.size == 1:
+            return rows
+        vector = la.vector(self._index_map, len(rows))
+        vector.array[:] = rows.T.ravel()
+        vector.scatter_reverse(la.InsertMode.add)
+        return vector.array.reshape(-1, len(rows))[: self.owned].T.copy()
+
+    def integral(self, rows: Floats) -> Floats:
+        return self.ranks.mesh_sum(rows @ self.volumes)
+
+    def normalised(self, log_rows: Floats) -> Floats:
+        """The exponential of each row, scaled to unit mass."""
+        peaks = np.max(self.comm.allgather(log_rows.max(axis=1, initial=-np.inf)), axis=0)
+        rows = np.exp(log_rows - peaks[:, None])
+        return rows / self.integral(rows)[:, None]
+
+    def from_mesh_order(self, rows: Floats) -> Floats:
+        """This rank's part of rows that have a value for each of the mesh's vertices."""
+        return np.take(rows, self.vertices, axis=-1)
+
+    def to_mesh_order(self, rows: Floats) -> Floats:
+        whole = np.zeros((len(rows), self.vertex_count))
+        whole[:, self.vertices] = rows
+        return self.ranks.mesh_sum(whole)
+
+    def peaks(self, rows: Floats) -> tuple[Ints, Ints]:
+        """Where rows are largest, as (row, position), for the rows whose largest value this rank owns."""
+        best = np.array(self.comm.allgather(rows.max(axis=1, initial=-np.inf)))
+        ours = np.flatnonzero(best.argmax(axis=0) == self.comm.rank)
+        return ours, np.array([rows[row].argmax() for row in ours], dtype=int)
+
+
+def _distribute(mesh: Mesh, length_m: float, comm: Any) -> Any:
+    points, triangles = np.empty((0, 2)), np.empty((0, 3), np.int64)
+    if comm.rank == 0:
+        points = (mesh.points - mesh.points.min(axis=0)) / length_m
+        triangles = flipped_to_delaunay(mesh).triangles.astype(np.int64)
+    cell = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
+    return dolfinx_mesh.create_mesh(comm, triangles, cell, points)
+
+
+def _fill_reducing_order(matrix: Any) -> Ints:
+    size = len(matrix.indptr) - 1
+    pattern = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data)
+    graph = PETSc.Mat().createAIJ((size, size), csr=pattern, comm=PETSc.COMM_SELF)
+    orders = graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
+    order = orders[0].getIndices().astype(np.intp)
+    for petsc_object in (graph, *orders):
+        petsc_object.destroy()
+    return order

@@ -1,0 +1,1 @@
+"""How well a solution explains the fixes."""

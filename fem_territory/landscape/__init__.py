@@ -1,0 +1,1 @@
+"""Rasters, outlines, packs and fixes, read into one working coordinate system."""

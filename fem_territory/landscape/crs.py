@@ -1,0 +1,88 @@
+"""Coordinate reference systems, and moving points between them."""
+
+import os
+from functools import lru_cache
+
+import numpy as np
+import pyproj
+import shapely
+from pyproj import CRS
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+
+WGS84 = CRS.from_epsg(4326)
+
+_MAX_SCALE_ERROR = 0.02
+
+
+def parse_crs(text: str | int, place: str) -> CRS:
+    try:
+        return horizontal(CRS.from_user_input(text))
+    except pyproj.exceptions.CRSError:
+        raise InputError(f'{place}: "{text}" is no known CRS. Give a code such as "EPSG:32612".') from None
+
+
+def horizontal(crs: CRS) -> CRS:
+    """The CRS without its vertical part."""
+    return crs.sub_crs_list[0] if crs.is_compound else crs
+
+
+def crs_name(crs: CRS) -> str:
+    """The CRS's code where it has one, and otherwise its whole definition."""
+    authority = crs.to_authority()
+    return ":".join(authority) if authority else crs.to_wkt()
+
+
+def is_metric(crs: CRS) -> bool:
+    return crs.is_projected and all(axis.unit_conversion_factor == 1 for axis in crs.axis_info)
+
+
+def scale_error(crs: CRS, point: Floats) -> float:
+    """How far a metre on the map is from a metre on the ground, at a point of a metric CRS."""
+    steps = point + np.array([[0.0, 0.0], [100.0, 0.0], [0.0, 100.0]])
+    lon, lat = transform(steps, crs, WGS84).T
+    ground = pyproj.Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]
+    return float(np.abs(100.0 / ground - 1).max())
+
+
+def is_true_to_scale(crs: CRS, point: Floats) -> bool:
+    """False for Web Mercator and its like, whose metres are not the ground's."""
+    return not scale_error(crs, point) > _MAX_SCALE_ERROR
+
+
+def utm_zone(lon: float, lat: float) -> CRS:
+    return CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
+
+
+def transform(points: Floats, source: CRS, target: CRS) -> Floats:
+    """Points as rows of (x, y) or (longitude, latitude). One that cannot be moved comes back infinite."""
+    transformer = _transformer(source, target)
+    if transformer is None:
+        return points
+    if len(points) == 1:  # pyproj takes an array of one for a scalar
+        return np.array([transformer.transform(*points[0])])
+    return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+
+
+def transform_shape(shape: shapely.Geometry, source: CRS, target: CRS) -> shapely.Geometry:
+    """The shape in another CRS, with enough vertices to follow the bending of its sides."""
+    if _transformer(source, target) is None:
+        return shape
+    dense = shapely.segmentize(shape, shape.length / 100) if shape.length else shape
+    return shapely.transform(dense, lambda points: transform(points, source, target))
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: CRS, target: CRS) -> pyproj.Transformer | None:
+    if source.equals(target, ignore_axis_order=True):
+        return None
+    # Conda turns PROJ's downloads on. Offline they fail, and each point silently becomes infinite.
+    pyproj.network.set_network_enabled(os.environ.get("FEM_TERRITORY_PROJ_NETWORK", "").upper() == "ON")
+    try:
+        return pyproj.Transformer.from_crs(source, target, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f'There is no transformation from "{source.name}" to "{target.name}". '
+            'State the true CRS of each file with `crs = "EPSG:..."`.'
+        ) from None

@@ -1,0 +1,81 @@
+"""Relocations: who was where."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..core.arrays import Bools, Floats, Ints
+from ..core.errors import InputError
+from .landscape import covers
+from .tables import Table, fold
+
+
+@dataclass(frozen=True, eq=False)
+class Fixes:
+    """Fixes in the working CRS. Every row that was read is either here or counted in `dropped`."""
+
+    names: tuple[str, ...]
+    pack: Ints  # into `names`
+    points: Floats
+    rows: Ints  # into the table that they came from
+    dropped: Mapping[str, int] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.pack)
+
+    def of(self, pack: int) -> Floats:
+        return self.points[self.pack == pack]
+
+    def without(self, unwanted: Bools, reason: str) -> Self:
+        if not unwanted.any():
+            return self
+        kept = ~unwanted
+        dropped = dict(Counter(self.dropped) + Counter({reason: int(unwanted.sum())}))
+        return replace(self, pack=self.pack[kept], points=self.points[kept], rows=self.rows[kept], dropped=dropped)
+
+    def positions_in(self, names: Sequence[str]) -> Ints:
+        """For each fix, its pack's place among `names`, or -1."""
+        places = {fold(name): index for index, name in enumerate(names)}
+        return np.array([places.get(fold(name), -1) for name in self.names], dtype=int)[self.pack]
+
+    def for_packs(self, names: Sequence[str]) -> Self:
+        """The fixes of these packs, numbered in this order."""
+        pack = self.positions_in(names)
+        return replace(self, names=tuple(names), pack=pack).without(pack < 0, "pack not in the study")
+
+    def repeats(self) -> Bools:
+        """Which fixes have the pack and the place of an earlier one."""
+        return pd.DataFrame({"pack": self.pack, "x": self.points[:, 0], "y": self.points[:, 1]}).duplicated().to_numpy()
+
+    def inside(self, area: shapely.Geometry, table: Table, drop: bool, remedy: str) -> Self:
+        """The fixes in the study area. Unless they may be dropped, any outside it are an error."""
+        outside = ~covers(area, self.points)
+        if outside.any() and (not drop or outside.all()):
+            first = int(outside.argmax())
+            x, y = self.points[first]
+            if outside.all():
+                remedy = "Check their CRS, and that x and y are not swapped."
+            raise InputError(
+                f'{table.place(self.rows[first])}: the fix of "{self.names[self.pack[first]]}" at ({x:.0f}, {y:.0f}) '
+                f"is outside the study area ({outside.sum()} of {len(self)} are). {remedy}"
+            )
+        return self.without(outside, "outside the study area")
+
+
+def central_place(points: Floats, area: shapely.Geometry) -> tuple[float, float]:
+    """The geometric median, which stray fixes hardly move. Where that is in a lake, the fix nearest to it."""
+    centre = points.mean(axis=0)
+    for _ in range(500):  # Weiszfeld's iteration, smoothed so that it can pass over a fix
+        weights = 1 / np.sqrt(((points - centre) ** 2).sum(axis=1) + 1e-2)
+        step = weights @ (points - centre) / weights.sum()
+        centre = centre + step
+        if np.abs(step).max() < 1e-4:
+            break
+    if not covers(area, centre[None])[0]:
+        centre = points[np.linalg.norm(points - centre, axis=1).argmin()]
+    return float(centre[0]), float(centre[1])

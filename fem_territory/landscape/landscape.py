@@ -1,0 +1,63 @@
+"""The ground and the packs that live on it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from ..core.arrays import Bools, Floats
+from .raster import Raster
+
+ELEVATION = "elevation"
+
+# Points this near the outline count as inside, so that rounding loses none that lie on it.
+EDGE_TOLERANCE_M = 1e-3
+
+
+def covers(area: shapely.Geometry, points: Floats) -> Bools:
+    """Which rows of (x, y) lie in the area or on its outline."""
+    padded = area.buffer(EDGE_TOLERANCE_M, quad_segs=2)
+    shapely.prepare(padded)
+    return shapely.intersects_xy(padded, points[:, 0], points[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """The study area, in a CRS of metres, and the layers over it. Elevation is always among them."""
+
+    crs: CRS
+    area: shapely.Polygon
+    layers: Mapping[str, Raster]
+
+    @property
+    def elevation(self) -> Raster:
+        return self.layers[ELEVATION]
+
+    @property
+    def area_km2(self) -> float:
+        return self.area.area / 1e6
+
+    @property
+    def length_m(self) -> float:
+        """L, the unit of length of the scaled equations."""
+        return math.sqrt(self.area.area)
+
+
+@dataclass(frozen=True)
+class Pack:
+    name: str
+    den: tuple[float, float]
+    size: float = 1.0
+    den_source: str = "given"
+
+
+def den_points(packs: tuple[Pack, ...]) -> Floats:
+    return np.array([pack.den for pack in packs], dtype=float)
+
+
+def relative_sizes(packs: tuple[Pack, ...]) -> Floats:
+    sizes = np.array([pack.size for pack in packs], dtype=float)
+    return sizes / sizes.mean()

@@ -1,0 +1,44 @@
+"""A raster in memory, on its own grid, that can be sampled at any point of the working CRS."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS
+
+from ..core.arrays import Floats
+from .crs import transform
+
+
+def apply(affine: Affine, points: Floats) -> Floats:
+    """An affine map of points given as rows."""
+    return points @ np.array([[affine.a, affine.d], [affine.b, affine.e]]) + (affine.c, affine.f)
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Values belong to pixel centres. They are bilinear between centres, or constant in a pixel for classes."""
+
+    values: Floats
+    grid: Affine  # from (column, row) at pixel corners to `crs`
+    crs: CRS
+    working_crs: CRS
+    is_classes: bool = False
+
+    def sample(self, points: Floats) -> Floats:
+        """The values at rows of (x, y). Past the outermost centres the edge's value holds."""
+        from scipy.ndimage import map_coordinates
+
+        native = transform(points, self.working_crs, self.crs)
+        column, row = (apply(~self.grid, native) - 0.5).T
+        order = 0 if self.is_classes else 1
+        return map_coordinates(self.values, (row, column), order=order, mode="nearest", output=np.float64)
+
+    @cached_property
+    def pixel_size_m(self) -> float:
+        """The side of a square with one pixel's area."""
+        rows, columns = self.values.shape
+        pixel = np.array([[0, 0], [1, 0], [0, 1]]) + np.array([columns / 2, rows / 2])
+        corners = transform(apply(self.grid, pixel), self.crs, self.working_crs)
+        return float(np.sqrt(abs(np.linalg.det(corners[1:] - corners[0]))))

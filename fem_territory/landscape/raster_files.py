@@ -1,0 +1,170 @@
+"""Reading the part of a raster file that lies under the study area."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import shapely
+from affine import Affine
+from pyproj import CRS
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.features import geometry_mask
+from rasterio.io import DatasetReader
+from rasterio.windows import Window
+
+from ..core.arrays import Bools, Floats
+from ..core.errors import InputError, listed
+from .crs import horizontal, transform_shape
+from .raster import Raster, apply
+from .voids import fill_voids
+
+_MARGIN_PIXELS = 2
+
+
+@dataclass(frozen=True)
+class RasterSource:
+    """A raster as the study describes it. `place` says where, for messages."""
+
+    place: str
+    files: tuple[Path, ...]
+    band: int | None = None
+    crs: CRS | None = None
+    scale: float = 1.0
+    missing: float | None = None
+    classes: Mapping[int, float] | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.place}: {', '.join(map(str, self.files))}"
+
+
+def read_footprint(source: RasterSource) -> tuple[shapely.Geometry, CRS]:
+    """The ground that the raster's pixels cover, in its own CRS."""
+    with _opened(source) as tiles:
+        outlines = [shapely.Polygon(apply(tile.transform, _corners(tile))) for tile in tiles]
+        return shapely.union_all(outlines), _crs_of(source, tiles)
+
+
+def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, notes: list[str]) -> Raster:
+    """The raster under `area`, with a value in every pixel. Repairs are added to `notes`."""
+    with _opened(source) as tiles:
+        crs = _crs_of(source, tiles)
+        native_area = transform_shape(area, working_crs, crs)
+        _require_overlap(source, tiles, native_area)
+        grid, shape = _window_around(native_area, tiles[0].transform)
+        values, covered = _read_tiles(source, tiles, grid, shape)
+    under_area = geometry_mask([native_area], shape, grid, invert=True)
+    if source.classes is not None:
+        values = _look_up(source, source.classes, values, under_area)
+    if source.missing is not None:
+        # Only the margin beyond the file's edge is left to repeat that edge.
+        values[np.isnan(values) & (covered | under_area)] = source.missing
+    elif (under_area & ~covered).any():
+        share = (under_area & ~covered).sum() / under_area.sum()
+        raise InputError(
+            f"{source.label} does not reach {share:.1%} of the study area. "
+            "Shrink [landscape] bounds, use a larger raster, or give `missing` a value for the gap."
+        )
+    raster = Raster(values, grid, crs, working_crs, is_classes=source.classes is not None)
+    return replace(raster, values=fill_voids(raster, under_area, source.label, notes))
+
+
+@contextmanager
+def _opened(source: RasterSource) -> Iterator[list[DatasetReader]]:
+    for file in source.files:
+        if not file.exists():
+            raise InputError(f"{source.place}: {file} does not exist. Paths are relative to the study file.")
+    try:
+        with ExitStack() as stack, warnings.catch_warnings():
+            warnings.simplefilter("error", NotGeoreferencedWarning)
+            yield [stack.enter_context(rasterio.open(file)) for file in source.files]
+    except NotGeoreferencedWarning:
+        raise InputError(f"{source.label} has no position on the map. Export it as a GeoTIFF.") from None
+    except RasterioError as error:
+        reason = error.__cause__ or error
+        raise InputError(f"{source.label} cannot be read as a raster ({reason}). Export it as a GeoTIFF.") from None
+
+
+def _crs_of(source: RasterSource, tiles: list[DatasetReader]) -> CRS:
+    if source.crs is not None:
+        return source.crs
+    stated = [horizontal(CRS.from_wkt(tile.crs.to_wkt())) for tile in tiles if tile.crs]
+    if len(stated) < len(tiles):
+        raise InputError(f'{source.label} states no CRS. Write it as {{ file = ..., crs = "EPSG:..." }}.')
+    if not all(crs.equals(stated[0], ignore_axis_order=True) for crs in stated):
+        raise InputError(f"{source.label}: the tiles differ in CRS. Merge them first, with gdalwarp.")
+    return stated[0]
+
+
+def _corners(tile: DatasetReader) -> Floats:
+    return np.array([[0, 0], [tile.width, 0], [tile.width, tile.height], [0, tile.height]], dtype=float)
+
+
+def _require_overlap(source: RasterSource, tiles: list[DatasetReader], area: shapely.Geometry) -> None:
+    """Refuse a study area far larger than the raster, or far from it, before any memory is taken."""
+    outline = shapely.MultiPoint(np.vstack([apply(tile.transform, _corners(tile)) for tile in tiles])).convex_hull
+    is_finite = np.isfinite(shapely.get_coordinates(area)).all()
+    if not is_finite or outline.intersection(area.envelope).area < 0.01 * area.envelope.area:
+        extent = ", ".join(f"{edge:.7g}" for edge in outline.bounds)
+        raise InputError(
+            f"{source.label} covers little or none of the study area: in its own CRS it spans [{extent}]. "
+            "Check its CRS, and that [landscape] bounds are west, south, east, north in the working CRS."
+        )
+
+
+def _window_around(area: shapely.Geometry, grid: Affine) -> tuple[Affine, tuple[int, int]]:
+    pixels = apply(~grid, shapely.get_coordinates(area))
+    left, top = (math.floor(edge) - _MARGIN_PIXELS for edge in pixels.min(axis=0))
+    right, bottom = (math.ceil(edge) + _MARGIN_PIXELS for edge in pixels.max(axis=0))
+    return grid * Affine.translation(left, top), (bottom - top, right - left)
+
+
+def _read_tiles(
+    source: RasterSource, tiles: list[DatasetReader], grid: Affine, shape: tuple[int, int]
+) -> tuple[Floats, Bools]:
+    """Paste the tiles into one window. Returns its values, NaN where there are none, and where a tile lies."""
+    bands = [_band_of(source, tile) for tile in tiles]
+    precision = np.result_type(np.float32, *(tile.dtypes[band - 1] for tile, band in zip(tiles, bands, strict=True)))
+    values, covered = np.full(shape, np.nan, precision), np.zeros(shape, bool)
+    for tile, band in zip(tiles, bands, strict=True):
+        corners = apply(~grid * tile.transform, _corners(tile))
+        left, top = np.rint(corners[0]).astype(int)
+        if np.abs(corners - _corners(tile) - (left, top)).max() > 0.01:
+            raise InputError(f"{source.label}: the tiles are not on one grid. Merge them first, with gdalwarp.")
+        rows = slice(max(top, 0), min(top + tile.height, shape[0]))
+        columns = slice(max(left, 0), min(left + tile.width, shape[1]))
+        if rows.start >= rows.stop or columns.start >= columns.stop:
+            continue
+        window = Window(columns.start - left, rows.start - top, columns.stop - columns.start, rows.stop - rows.start)
+        block = tile.read(band, window=window, out_dtype=precision)
+        has_value = (tile.read_masks(band, window=window) > 0) & np.isfinite(block)
+        block[~has_value] = 0
+        block *= tile.scales[band - 1] * source.scale
+        block += tile.offsets[band - 1] * source.scale
+        np.copyto(values[rows, columns], block, where=has_value)
+        covered[rows, columns] = True
+    return values, covered
+
+
+def _band_of(source: RasterSource, tile: DatasetReader) -> int:
+    if source.band is None and tile.count == 1:
+        return 1
+    if source.band is None or not 1 <= source.band <= tile.count:
+        raise InputError(f"{source.label} has {tile.count} band(s). Choose one: {{ file = ..., band = 1 }}.")
+    return source.band
+
+
+def _look_up(source: RasterSource, classes: Mapping[int, float], codes: Floats, under_area: Bools) -> Floats:
+    values = np.full(codes.shape, np.nan)
+    for code, value in classes.items():
+        values[codes == code] = value
+    unlisted = np.unique(codes[under_area & np.isnan(values) & ~np.isnan(codes)])
+    if unlisted.size:
+        names = listed(f"{code:g}" for code in unlisted)
+        raise InputError(f"{source.label} holds classes that `classes` gives no value: {names}. Add them.")
+    return values

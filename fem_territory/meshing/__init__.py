@@ -1,0 +1,1 @@
+"""Triangles: sizing, generating, refining, searching and integrating."""

@@ -1,0 +1,55 @@
+"""Edge flips that keep the scheme positive.
+
+An edge's weight in the stiffness matrix is half the sum of the cotangents of the two angles that face it. Refining
+an obtuse triangle makes such weights negative, and a negative weight lets density go negative in steep tails.
+"""
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from .mesh import SIDES, Mesh, signed_areas
+
+_ROUNDING = 1e-7
+
+
+def cotangents(mesh: Mesh) -> Floats:
+    """The cotangent of each triangle's angle at each corner."""
+    corners = mesh.points[mesh.triangles]
+    to_next, to_previous = (corners[:, SIDES[:, end]] - corners for end in (0, 1))
+    return (to_next * to_previous).sum(axis=2) / (2 * signed_areas(mesh.points, mesh.triangles))[:, None]
+
+
+def flipped_to_delaunay(mesh: Mesh) -> Mesh:
+    """The same vertices, joined so that no inner edge has a negative weight."""
+    triangles = mesh.triangles.copy()
+    # Only triangles near an obtuse one can change, so the rounds of flips look at those alone.
+    suspects = np.flatnonzero((cotangents(mesh) < -_ROUNDING).any(axis=1))
+    while suspects.size:
+        is_near = np.zeros(len(mesh.points), bool)
+        is_near[triangles[suspects]] = True
+        patch = np.flatnonzero(is_near[triangles].any(axis=1))
+        triangles[patch], touched = _flip_once(Mesh(mesh.points, triangles[patch]))
+        suspects = patch[touched]
+    return Mesh(mesh.points, triangles)
+
+
+def _flip_once(mesh: Mesh) -> tuple[Ints, Ints]:
+    """Flip negative edges that share no triangle. Returns the triangles, and those that had such an edge."""
+    edge_of_side = mesh.side_edges.ravel()
+    weights = np.bincount(edge_of_side, cotangents(mesh).ravel())
+    is_bad = (weights < -_ROUNDING) & (np.bincount(edge_of_side) == 2)
+    sides = np.flatnonzero(is_bad[edge_of_side])
+    pairs = sides[np.argsort(edge_of_side[sides], kind="stable")].reshape(-1, 2)
+    owners, corners = np.divmod(pairs, 3)
+
+    first_claim = np.full(len(mesh.triangles), len(pairs))
+    np.minimum.at(first_claim, owners, np.arange(len(pairs))[:, None])
+    free = (first_claim[owners] == np.arange(len(pairs))[:, None]).all(axis=1)
+    (left, right), (left_corner, right_corner) = owners[free].T, corners[free].T
+
+    triangles = mesh.triangles.copy()
+    apex, opposite = mesh.triangles[left, left_corner], mesh.triangles[right, right_corner]
+    start, end = (mesh.triangles[left, (left_corner + step) % 3] for step in (1, 2))
+    triangles[left] = np.column_stack([apex, start, opposite])
+    triangles[right] = np.column_stack([apex, opposite, end])
+    return triangles, owners.ravel()

@@ -1,0 +1,79 @@
+"""Triangle meshes, and the nested series of them that the solver climbs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+
+# A quadratic cell lists its corners, and then the midpoints of the sides opposite them.
+SIDES = np.array([[1, 2], [2, 0], [0, 1]])
+QUARTERS = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2], [3, 4, 5]])
+
+
+def signed_areas(points: Floats, triangles: Ints) -> Floats:
+    first, second = (points[triangles[:, corner]] - points[triangles[:, 0]] for corner in (1, 2))
+    return (first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Anticlockwise triangles, in metres of the working CRS."""
+
+    points: Floats
+    triangles: Ints
+
+    @cached_property
+    def _edge_table(self) -> tuple[Ints, Ints]:
+        ends = self.triangles[:, SIDES].astype(np.int64)
+        keys, of_side = np.unique(ends.min(axis=2) * len(self.points) + ends.max(axis=2), return_inverse=True)
+        return np.column_stack(np.divmod(keys, len(self.points))), of_side.reshape(-1, 3)
+
+    @property
+    def edges(self) -> Ints:
+        return self._edge_table[0]
+
+    @property
+    def side_edges(self) -> Ints:
+        """For each triangle, the edge opposite each corner."""
+        return self._edge_table[1]
+
+    @property
+    def quadratic_cells(self) -> Ints:
+        """Each triangle's six nodes, as vertices of the refined mesh."""
+        return np.hstack([self.triangles, len(self.points) + self.side_edges])
+
+    def refined(self) -> "Mesh":
+        """Every triangle cut in four. The old vertices keep their numbers, and the edges' midpoints follow."""
+        return Mesh(self.prolong(self.points.T).T.copy(), self.quadratic_cells[:, QUARTERS].reshape(-1, 3))
+
+    def prolong(self, values: Floats) -> Floats:
+        """Interpolate vertex values, along the last axis, to the refined mesh."""
+        first, second = self.edges.T
+        return np.concatenate([values, (values[..., first] + values[..., second]) / 2], axis=-1)
+
+    def restrict(self, refined_values: Floats) -> Floats:
+        """The transpose of `prolong`: from integrals against the refined mesh's hat functions to ours."""
+        count = len(self.points)
+        halves = np.repeat(refined_values[count:] / 2, 2)
+        return refined_values[:count] + np.bincount(self.edges.ravel(), halves, count)
+
+
+@dataclass(frozen=True, eq=False)
+class NestedMeshes:
+    """At least two meshes, each the refinement of the one before."""
+
+    levels: tuple[Mesh, ...]
+    size_m: float  # the finest mesh's edge length, away from any grading
+
+    @classmethod
+    def from_base(cls, base: Mesh, refinements: int, size_m: float) -> "NestedMeshes":
+        levels = [base]
+        for _ in range(refinements):
+            levels.append(levels[-1].refined())
+        return cls(tuple(levels), size_m)
+
+    @property
+    def finest(self) -> Mesh:
+        return self.levels[-1]

@@ -1,0 +1,93 @@
+"""How large the triangles should be, and where."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..core.arrays import Floats
+from ..landscape.landscape import Landscape, covers
+
+_EDGES_BETWEEN_DENS = 24
+_EDGES_ACROSS = (60, 160)  # the fewest and the most along L, where the size is ours to choose
+_STEEP_REFINEMENT = 2.0
+_DEN_REFINEMENT = 3.0
+_GROWTH = 0.3  # of edge length, for each metre away from a den
+_SLOPE_SAMPLES = 400
+
+
+def vertex_estimate(area_m2: float, size_m: float) -> float:
+    return area_m2 / (size_m**2 * math.sqrt(3) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Steepness:
+    """The terrain's slope on a coarse north-up grid over the study area."""
+
+    slope: Floats
+    corner: Floats
+    step_m: float
+    typical: float  # the root mean square inside the area
+    relief_m: float  # the standard deviation of height there
+
+    @classmethod
+    def of(cls, landscape: Landscape) -> "Steepness":
+        west, south, east, north = landscape.area.bounds
+        step = max(east - west, north - south) / _SLOPE_SAMPLES
+        x, y = np.meshgrid(np.arange(west, east + 2 * step, step), np.arange(south, north + 2 * step, step))
+        points = np.column_stack([x.ravel(), y.ravel()])
+        height = landscape.elevation.sample(points).reshape(x.shape)
+        slope = np.hypot(*np.gradient(height, step))
+        inside = covers(landscape.area, points).reshape(x.shape)
+        inside |= not inside.any()
+        typical = float(np.sqrt(np.mean(slope[inside] ** 2)))
+        return cls(slope, np.array([west, south]), step, typical, float(height[inside].std()))
+
+
+def automatic_size(landscape: Landscape, dens: Floats, steepness: Steepness) -> float:
+    """Fine enough for the borders between neighbours, and for the valleys and ridges."""
+    size = math.inf
+    distinct = np.unique(dens, axis=0)
+    if len(distinct) > 1:
+        size = float(np.median(KDTree(distinct).query(distinct, k=2)[0][:, 1])) / _EDGES_BETWEEN_DENS
+    if steepness.typical > 1e-6:
+        # Over this distance the ground typically climbs by its own standard deviation.
+        size = min(size, max(steepness.relief_m / steepness.typical / 2, landscape.elevation.pixel_size_m))
+    fewest, most = _EDGES_ACROSS
+    return float(f"{np.clip(size, landscape.length_m / most, landscape.length_m / fewest):.2g}")
+
+
+class SizeField:
+    """Edge length over the study area: `size_m`, less on steep ground, and least at the dens."""
+
+    def __init__(self, size_m: float, area: shapely.Polygon, dens: Floats, steepness: Steepness | None) -> None:
+        self.size_m, self._steepness = size_m, steepness
+        self.dens = _distinct(dens, size_m / 100)
+        # Crowded dens, and those near the outline, need smaller triangles to stay well shaped.
+        to_neighbour = KDTree(self.dens).query(self.dens, k=2)[0][:, 1]
+        self.den_sizes = np.minimum(size_m / _DEN_REFINEMENT, to_neighbour)
+        to_outline = shapely.distance(area.boundary, shapely.points(self.dens))
+        self.is_on_outline = to_outline < self.den_sizes / 10
+        self.den_sizes = np.where(self.is_on_outline, self.den_sizes, np.minimum(self.den_sizes, to_outline))
+        if steepness is not None:
+            smooth = ndimage.gaussian_filter(steepness.slope, size_m / steepness.step_m / 2, mode="nearest")
+            # A slope of 1 in 10 counts as gentle even where nothing is steeper.
+            steep = np.clip(smooth / max(1.5 * steepness.typical, 0.1), 0, 1)
+            self._ground_sizes = size_m / (1 + (_STEEP_REFINEMENT - 1) * steep**2)
+
+    def __call__(self, x: float, y: float) -> float:
+        size = self.size_m
+        if self._steepness is not None:
+            column, row = np.rint((np.array([x, y]) - self._steepness.corner) / self._steepness.step_m).astype(int)
+            size = self._ground_sizes[row, column]
+        return float(min(size, (self.den_sizes + _GROWTH * np.hypot(self.dens[:, 0] - x, self.dens[:, 1] - y)).min()))
+
+
+def _distinct(points: Floats, tolerance: float) -> Floats:
+    """The points in a fixed order, whatever order they came in, without any that nearly repeats another."""
+    ordered = np.unique(points, axis=0)
+    repeats = KDTree(ordered).query_pairs(tolerance, output_type="ndarray")[:, 1]
+    return np.delete(ordered, repeats, axis=0)

@@ -1,0 +1,61 @@
+"""A model is a sum of terms. Its parameters are shared by the packs, or each pack has its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from ..core.arrays import Floats
+from ..landscape.raster import Raster
+from .terms import Movement, Parameter, Site, Term
+
+
+class SampledSite:
+    """Points of a landscape. Each layer is sampled when a term first asks for it."""
+
+    def __init__(self, layers: Mapping[str, Raster], points: Floats) -> None:
+        self._layers, self._points = layers, points
+        self._values: dict[str, Floats] = {}
+
+    def __getitem__(self, layer: str) -> Floats:
+        if layer not in self._values:
+            self._values[layer] = self._layers[layer].sample(self._points)
+        return self._values[layer]
+
+
+def pack_key(parameter: str, pack: str) -> str:
+    """The name under which one pack's own value of a parameter is kept."""
+    return f"{parameter}[{pack}]"
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    terms: tuple[Term, ...]
+    per_pack: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {name: parameter for term in self.terms for name, parameter in term.parameters.items()}
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(layer for term in self.terms for layer in term.layers))
+
+    def key(self, parameter: str, pack: str) -> str:
+        return pack_key(parameter, pack) if parameter in self.per_pack else parameter
+
+    def keys(self, packs: Sequence[str]) -> dict[str, str]:
+        """The name of every value that the model needs, with the parameter that it is a value of."""
+        return {self.key(name, pack): name for name in self.parameters for pack in packs}
+
+    def movement(self, site: Site, values: Mapping[str, float], pack: str) -> Movement:
+        own = {name: values[self.key(name, pack)] for name in self.parameters}
+        return sum((term.movement(site, own) for term in self.terms), Movement())
+
+    def habitat_values(self, values: Mapping[str, float], pack: str) -> tuple[float, ...]:
+        """A pack's values in the terms that read layers. Packs that agree in them share one potential."""
+        return tuple(values[self.key(name, pack)] for term in self.terms if term.layers for name in term.parameters)
+
+    def physical(self, values: Mapping[str, float], packs: Sequence[str], length_m: float) -> dict[str, float]:
+        """The values in the units that carry over between study areas."""
+        powers = {key: self.parameters[name].length_power for key, name in self.keys(packs).items()}
+        return {key: values[key] * (length_m / 1000) ** power for key, power in powers.items()}

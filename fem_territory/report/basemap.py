@@ -1,0 +1,90 @@
+"""What every map shares: shaded relief, the outline, axes in kilometres and a scale bar."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.colors import LightSource
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from scipy.ndimage import gaussian_filter
+
+from ..landscape.landscape import Landscape
+
+_RELIEF_PIXELS = 900
+_MAP_INCHES = 6.0
+
+
+def outline_of(shape: shapely.Geometry) -> Outline:
+    """A polygon or several, with their holes, as one path."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+    return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
+
+
+def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
+    west, south, east, north = landscape.area.bounds
+    longer = max(east - west, north - south)
+    figure = Figure(figsize=[max(_MAP_INCHES * side / longer, 1.5) for side in (east - west, north - south)])
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(west, east), ylim=(south, north), aspect="equal")
+    axes.set_title(title, loc="left", fontsize=11, parse_math=False)
+    system = f", {landscape.crs.name}" if landscape.crs.name != "unknown" else ""
+    axes.set_xlabel(f"Easting (km{system})", fontsize=9, parse_math=False)
+    axes.set_ylabel("Northing (km)", fontsize=9)
+    axes.tick_params(labelsize=8)
+    for axis, inches in zip((axes.xaxis, axes.yaxis), figure.get_size_inches(), strict=True):
+        axis.set_major_locator(MaxNLocator(max(round(inches), 2), steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
+    _draw_relief(axes, landscape, longer / _RELIEF_PIXELS)
+    _draw_scale_bar(axes, east - west, longer)
+    return figure, axes
+
+
+def save(figure: Figure, path: Path, dpi: int = 300) -> None:
+    figure.savefig(path, dpi=dpi, bbox_inches="tight", facecolor="white")
+
+
+def _draw_relief(axes: Axes, landscape: Landscape, step_m: float) -> None:
+    west, south, east, north = landscape.area.bounds
+    columns, rows = (max(round(side / step_m), 2) for side in (east - west, north - south))
+    across, down = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
+    x, y = np.meshgrid(west + across * (east - west), north - down * (north - south))
+    height = landscape.elevation.sample(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
+    # Slopes over a whole pixel of the DEM hide the creases between pixels.
+    height = gaussian_filter(height, min(0.4 * landscape.elevation.pixel_size_m / step_m, 20), mode="nearest")
+    southward, eastward = np.gradient(height, step_m)
+    normals = np.dstack([-eastward, southward, np.ones_like(height)])
+    light = normals @ LightSource(azdeg=315, altdeg=45).direction / np.linalg.norm(normals, axis=2)
+    gain = 0.09 / max(float(light.std()), 0.03)
+    grey = np.clip(0.86 + gain * (light - light.mean()), 0.45, 1)
+    image = axes.imshow(grey, cmap="gray", vmin=0, vmax=1, extent=(west, east, south, north), interpolation="bilinear")
+    border = PathPatch(outline_of(landscape.area), facecolor="none", edgecolor="0.2", linewidth=0.8, zorder=4)
+    image.set_clip_path(axes.add_patch(border))
+
+
+def _draw_scale_bar(axes: Axes, width_m: float, longer_m: float) -> None:
+    decade = 10 ** math.floor(math.log10(width_m / 4))
+    length = max(step * decade for step in (1, 2, 5) if step * decade <= width_m / 4)
+    label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    bar = AnchoredSizeBar(
+        axes.transData, length, label, "lower left", pad=0.4, borderpad=0.6, sep=3, size_vertical=longer_m / 200
+    )
+    bar.txt_label.get_children()[0].set(fontsize=8)
+    bar.patch.set(alpha=0.8, linewidth=0)
+    bar.set_zorder(10)
+    axes.add_artist(bar)
+    axes.annotate(
+        "N",
+        xy=(0.96, 0.985),
+        xycoords="axes fraction",
+        xytext=(0, -26),
+        textcoords="offset points",
+        ha="center",
+        fontsize=9,
+        arrowprops={"arrowstyle": "-|>", "color": "black"},
+        zorder=10,
+    )

@@ -1,0 +1,83 @@
+"""The map of territories, and the preview of a mesh."""
+
+import math
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from matplotlib.patheffects import withStroke
+
+from ..core.arrays import Floats
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import Landscape, Pack, den_points
+from ..meshing.mesh import Mesh
+from ..results.ranges import HomeRanges
+from .basemap import new_map, outline_of
+from .colours import pack_colours
+
+_MOST_FIXES = 20_000
+_MOST_IN_LEGEND = 12
+_MOST_LABELLED = 60
+_FILL_AND_LINE = {0.5: (0.45, 1.1), 0.95: (0.16, 0.55)}
+
+
+def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str) -> Figure:
+    packs = ranges.solution.packs
+    figure, axes = new_map(ranges.solution.landscape, title)
+    colours = pack_colours(len(packs))
+    key: list[Artist] = []
+    for column, level in enumerate(ranges.levels):
+        opacity, width = _FILL_AND_LINE[level]
+        for outlines, colour in zip(ranges.outlines, colours, strict=True):
+            if not outlines[column].is_empty:
+                style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
+                axes.add_artist(PathPatch(outline_of(outlines[column]), zorder=3 - level, **style))
+        key.append(Patch(facecolor=(0.3, 0.3, 0.3, opacity), edgecolor="0.3", lw=width, label=f"{level:.0%} range"))
+    key.append(draw_dens(axes, packs, colours))
+    if fixes is not None:
+        key.append(draw_fixes(axes, fixes, colours))
+    add_legend(axes, packs, colours, key)
+    return figure
+
+
+def mesh_preview(landscape: Landscape, packs: tuple[Pack, ...], mesh: Mesh, title: str) -> Figure:
+    figure, axes = new_map(landscape, title)
+    width = float(np.clip(25 / math.sqrt(len(mesh.points)), 0.05, 0.6))
+    axes.triplot(*mesh.points.T, mesh.triangles, color="#1b3a57", linewidth=width)
+    colours = pack_colours(len(packs))
+    add_legend(axes, packs, colours, [draw_dens(axes, packs, colours)])
+    return figure
+
+
+def draw_dens(axes: Axes, packs: tuple[Pack, ...], colours: Floats) -> Artist:
+    size = 130 if len(packs) <= _MOST_IN_LEGEND else 60
+    x, y = den_points(packs).T
+    axes.scatter(x, y, s=size, c=colours, marker="*", edgecolors="black", linewidths=0.6, zorder=6, clip_on=False)
+    return Line2D([], [], ls="", marker="*", ms=10, mfc="0.6", mec="black", mew=0.6, label="Den")
+
+
+def draw_fixes(axes: Axes, fixes: Fixes, colours: Floats) -> Artist:
+    step = math.ceil(len(fixes) / _MOST_FIXES)
+    x, y = fixes.points[::step].T
+    size = float(np.clip(8000 / len(x), 1.5, 9))
+    axes.scatter(x, y, s=size, c=0.85 * colours[fixes.pack[::step]], edgecolors="white", lw=size / 35, zorder=5)
+    label = "Fix" if step == 1 else f"Fix (1 in {step} shown)"
+    return Line2D([], [], ls="", marker="o", ms=3.5, mfc="0.3", mec="white", mew=0.3, label=label)
+
+
+def add_legend(axes: Axes, packs: tuple[Pack, ...], colours: Floats, key: list[Artist]) -> None:
+    """A few packs are named in the legend, and many beside their dens."""
+    if len(packs) <= _MOST_IN_LEGEND:
+        named = [Patch(color=colour, label=pack.name) for pack, colour in zip(packs, colours, strict=True)]
+        key = [*named, Patch(visible=False, label=" "), *key]
+    elif len(packs) <= _MOST_LABELLED:
+        halo = [withStroke(linewidth=1.5, foreground="white")]
+        for pack in packs:
+            text = axes.annotate(pack.name, pack.den, (0, 4.5), textcoords="offset points", ha="center", fontsize=5.5)
+            text.set(path_effects=halo, parse_math=False, zorder=7)
+    legend = axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+    for label in legend.get_texts():
+        label.set_parse_math(False)

@@ -1,0 +1,1 @@
+"""The stored solution and its exports."""

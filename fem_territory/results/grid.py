@@ -1,0 +1,59 @@
+"""A solution's densities on a north-up grid of square pixels."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import shapely
+from affine import Affine
+from rasterio.features import geometry_mask
+
+from ..core.arrays import Floats
+from ..landscape.raster import apply
+from .solution import Probe, Solution, finest_pixel_m
+
+DEFAULT_MAX_PIXELS = 500_000
+
+
+def default_pixel_size(solution: Solution) -> float:
+    """Half the size of the finest detail, unless that would make too many pixels."""
+    detail = min(solution.diagnostics.mesh_size_m, finest_pixel_m(solution.landscape, solution.model))
+    return float(f"{max(detail / 2, math.sqrt(solution.landscape.area.envelope.area / DEFAULT_MAX_PIXELS)):.2g}")
+
+
+class DensityGrid:
+    """The grid starts at the study area's north-west corner, and its sides are whole multiples of `block` pixels."""
+
+    def __init__(self, solution: Solution, pixel_size_m: float, block: int = 1) -> None:
+        self.solution, self.pixel_size_m = solution, pixel_size_m
+        west, south, east, north = solution.landscape.area.bounds
+        rows, columns = (math.ceil(side / pixel_size_m / block - 1e-9) for side in (north - south, east - west))
+        self.shape = rows * block, columns * block
+        self.transform = Affine(pixel_size_m, 0, west, 0, -pixel_size_m, north)
+
+    @property
+    def centres(self) -> Floats:
+        row, column = np.indices(self.shape).reshape(2, -1)
+        return apply(self.transform, np.column_stack([column, row]) + 0.5)
+
+    def log_density(self, pack: int) -> Floats:
+        """In each pixel, at the middle of the part that is in the study area. NaN where none is."""
+        return self._sampling[0].log_density(pack).reshape(self.shape)
+
+    def mean_density(self, pack: int) -> Floats:
+        """Each pixel's mean density in 1/km², which is 0 outside. Times the pixel's area, they add up to 1."""
+        density = np.nan_to_num(np.exp(self.log_density(pack))) * self._sampling[1]
+        return density / (density.sum() * self.pixel_size_m**2 / 1e6)
+
+    @cached_property
+    def _sampling(self) -> tuple[Probe, Floats]:
+        """Where each pixel is sampled, and how much of it lies in the study area."""
+        area, points, half = self.solution.landscape.area, self.centres, self.pixel_size_m / 2
+        rim = area.boundary.buffer(1.5 * half, quad_segs=2)
+        cut = np.flatnonzero(geometry_mask([rim], self.shape, self.transform, invert=True))
+        pieces = shapely.intersection(area, shapely.box(*(points[cut] - half).T, *(points[cut] + half).T))
+        coverage = np.ones(len(points))
+        coverage[cut] = shapely.area(pieces) / self.pixel_size_m**2
+        is_partial = (coverage[cut] > 0) & (coverage[cut] < 1 - 1e-9)
+        points[cut[is_partial]] = shapely.get_coordinates(shapely.point_on_surface(pieces[is_partial]))
+        return Probe(self.solution, points), coverage.reshape(self.shape)

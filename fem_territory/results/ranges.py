@@ -1,0 +1,83 @@
+"""Home ranges: the smallest regions that hold given shares of a pack's time."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+import contourpy
+import geopandas
+import numpy as np
+import shapely
+
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..landscape.raster import apply
+from ..landscape.voids import nearest_values
+from .grid import DensityGrid, default_pixel_size
+from .solution import Solution, log_densities_at_quadrature, quadrature_for
+
+# Where the density is flat, the ground nearest the den counts as the range.
+_TIE_BREAK = 1e-6
+
+
+def highest_density_regions(log_density: Floats, weights_km2: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:
+    """For each share of the mass, the log density that bounds its region, and the region's area in km²."""
+    floor = np.log((1 - max(levels)) / weights_km2.sum()) - 1  # all the ground below it holds too little to matter
+    kept = np.flatnonzero(log_density > floor)
+    order = kept[np.argsort(-log_density[kept])]
+    mass = np.cumsum(np.exp(log_density[order]) * weights_km2[order])
+    return np.interp(levels, mass, log_density[order]), np.interp(levels, mass, np.cumsum(weights_km2[order]))
+
+
+class HomeRanges:
+    """`areas_km2` and `outlines` have a row for each pack and a column for each level."""
+
+    def __init__(self, solution: Solution, levels: Sequence[float] = (0.5, 0.95)) -> None:
+        if not all(0 < level < 1 for level in levels):
+            raise InputError(f"A home range's level is a share between 0 and 1, such as 0.95; got {list(levels)}.")
+        self.solution, self.levels = solution, tuple(levels)
+        self.grid = grid = DensityGrid(solution, default_pixel_size(solution))
+        quadrature = quadrature_for(solution.mesh, solution.landscape, solution.model)
+        centres, nearest_inside = grid.centres, nearest_values(np.isnan(grid.log_density(0)))
+        areas, self.outlines = [], []
+        for pack, log_density in enumerate(log_densities_at_quadrature(solution, quadrature)):
+            ranked = log_density - self._tie_break(pack, quadrature.points)
+            bounds, pack_areas = highest_density_regions(ranked, quadrature.weights_km2, levels)
+            surface = grid.log_density(pack)[nearest_inside] - self._tie_break(pack, centres).reshape(grid.shape)
+            areas.append(pack_areas)
+            self.outlines.append(self._contours(surface, bounds))
+        self.areas_km2: Floats = np.array(areas)
+
+    def frame(self) -> geopandas.GeoDataFrame:
+        """A row for each pack and level, with the larger ranges first so that a GIS draws them beneath."""
+        rows = [
+            {"pack": name, "level": level, "area_km2": self.areas_km2[i, j], "geometry": self.outlines[i][j]}
+            for j, level in sorted(enumerate(self.levels), key=lambda pair: -pair[1])
+            for i, name in enumerate(self.solution.pack_names)
+        ]
+        return geopandas.GeoDataFrame(rows, crs=self.solution.landscape.crs)
+
+    def write(self, path: Path) -> None:
+        memory = io.BytesIO()
+        self.frame().to_file(memory, driver="GPKG", layer="ranges", engine="pyogrio")
+        path.write_bytes(memory.getbuffer())
+
+    def _tie_break(self, pack: int, points: Floats) -> Floats:
+        x, y = self.solution.packs[pack].den
+        return _TIE_BREAK * np.hypot(points[:, 0] - x, points[:, 1] - y) / self.solution.landscape.length_m
+
+    def _contours(self, surface: Floats, bounds: Floats) -> list[shapely.MultiPolygon]:
+        # A rim of repeated pixels carries the contours past the outline, where they are cut.
+        generator = contourpy.contour_generator(z=np.pad(surface, 1, mode="edge"), fill_type="OuterOffset")
+        outlines = []
+        for bound in bounds:
+            polygons = []
+            for points, offsets in zip(*generator.filled(bound, np.inf), strict=True):
+                shell, *holes = np.split(apply(self.grid.transform, np.asarray(points) - 0.5), offsets[1:-1])
+                polygons.append(shapely.Polygon(shell, holes))
+            region = shapely.MultiPolygon(polygons)
+            if not region.is_valid:
+                region = shapely.make_valid(region, method="structure", keep_collapsed=False)
+            parts = shapely.get_parts(region.intersection(self.solution.landscape.area))
+            outlines.append(shapely.MultiPolygon([part for part in parts if part.area > 0]))
+        return outlines

@@ -1,0 +1,83 @@
+"""The stored solution: one NumPy archive that stands alone, whatever the number of ranks that made it."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from affine import Affine
+from pyproj import CRS
+
+from ..core.errors import InputError
+from ..core.version import __version__
+from ..landscape.landscape import ELEVATION, Landscape, Pack
+from ..landscape.raster import Raster
+from ..meshing.quadratic import QuadraticMesh
+from ..model.model import Model
+from ..model.terms import TERMS
+from .solution import Diagnostics, Solution
+
+FILE_NAME = "solution.npz"
+FORMAT_VERSION = 1
+
+
+def write_solution(path: Path, solution: Solution) -> None:
+    landscape, model = solution.landscape, solution.model
+    layers = {name: landscape.layers[name] for name in (ELEVATION, *model.layers)}
+    header = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"fem-territory {__version__}",
+        "crs": landscape.crs.to_wkt(),
+        "area": shapely.to_wkt(landscape.area, rounding_precision=-1),
+        "layers": [
+            {"name": name, "grid": layer.grid[:6], "crs": layer.crs.to_wkt(), "is_classes": layer.is_classes}
+            for name, layer in layers.items()
+        ],
+        "packs": [asdict(pack) for pack in solution.packs],
+        "model": {"name": model.name, "terms": [term.name for term in model.terms], "per_pack": model.per_pack},
+        "parameters": dict(solution.parameters),
+        "diagnostics": asdict(solution.diagnostics),
+    }
+    arrays: dict[str, Any] = {f"layer_{index}": layer.values for index, layer in enumerate(layers.values())}
+    arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32), "shapes": solution.shapes}
+    np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+
+
+def read_solution(folder: Path) -> Solution:
+    path = folder if folder.is_file() else folder / FILE_NAME
+    if not path.is_file():
+        inside = sorted(found.parent for found in folder.glob(f"*/{FILE_NAME}"))
+        remedy = f"Name one model's folder, such as {inside[0]}." if inside else "Run `fem-territory solve` first."
+        raise InputError(f"{folder} holds no {FILE_NAME}. {remedy}")
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            if header["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it.")
+            return _solution(header, archive)
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged, or is no stored solution ({type(error).__name__}). Solve again.") from None
+
+
+def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
+    crs = CRS.from_wkt(header["crs"])
+    layers = {
+        layer["name"]: Raster(
+            arrays[f"layer_{index}"], Affine(*layer["grid"]), CRS.from_wkt(layer["crs"]), crs, layer["is_classes"]
+        )
+        for index, layer in enumerate(header["layers"])
+    }
+    model, diagnostics = header["model"], header["diagnostics"]
+    return Solution(
+        Landscape(crs, shapely.from_wkt(header["area"]), layers),
+        tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
+        Model(model["name"], tuple(TERMS[name] for name in model["terms"]), tuple(model["per_pack"])),
+        header["parameters"],
+        QuadraticMesh(arrays["nodes"], arrays["cells"]),
+        arrays["shapes"],
+        Diagnostics(**diagnostics | {"warnings": tuple(diagnostics["warnings"])}),
+    )

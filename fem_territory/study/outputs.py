@@ -1,0 +1,77 @@
+"""What a run leaves in a model's folder."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..core.atomic import replace_files
+from ..core.parallel import rank_count
+from ..core.progress import Stopwatch
+from ..core.text_files import write_json
+from ..core.version import __version__
+from ..inference.likelihood import score_fixes
+from ..landscape.crs import crs_name
+from ..landscape.fixes import Fixes
+from ..report.basemap import save
+from ..report.maps import territory_map
+from ..results import store
+from ..results.geotiff import write_density
+from ..results.ranges import HomeRanges
+from ..results.solution import Solution
+from ..results.vtu import write_vtu
+
+RESULT_FILES = (store.FILE_NAME, "territories.vtu", "density.tif", "ranges.gpkg", "map.png", "summary.json")
+SUMMARY_VERSION = 1
+
+
+def write_results(
+    folder: Path, solution: Solution, fixes: Fixes | None, pixel_size_m: float | None, stopwatch: Stopwatch
+) -> dict[str, Any]:
+    """Write every export, all or none, and return the summary."""
+    with replace_files(folder, "results") as staging:
+        with stopwatch.stage("write", f"Writing {folder}"):
+            ranges = HomeRanges(solution)
+            store.write_solution(staging / store.FILE_NAME, solution)
+            write_vtu(staging / "territories.vtu", solution)
+            write_density(staging / "density.tif", ranges.grid, pixel_size_m)
+            ranges.write(staging / "ranges.gpkg")
+            save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png")
+            summary = summarise(ranges, fixes)
+        summary["seconds"] = {stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()}
+        write_json(staging / "summary.json", summary)
+    return summary
+
+
+def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
+    solution = ranges.solution
+    landscape, model = solution.landscape, solution.model
+    physical = model.physical(solution.parameters, solution.pack_names, landscape.length_m)
+    packs = {
+        pack.name: {"area_50_km2": core, "area_95_km2": whole, "den": pack.den, "den_source": pack.den_source}
+        | {"size": pack.size}
+        for pack, (core, whole) in zip(solution.packs, ranges.areas_km2.tolist(), strict=True)
+    }
+    summary = {
+        "format_version": SUMMARY_VERSION,
+        "written_by": f"fem-territory {__version__}",
+        "model": model.name,
+        "terms": [term.name for term in model.terms],
+        "converged": True,  # nothing else is ever written
+        "parameters": dict(solution.parameters),
+        "physical_parameters": {
+            key: {"value": physical[key], "unit": model.parameters[name].unit}
+            for key, name in model.keys(solution.pack_names).items()
+        },
+        "crs": crs_name(landscape.crs),
+        "bounds": landscape.area.bounds,
+        "area_km2": landscape.area_km2,
+        "vertices": len(solution.mesh.nodes),
+        "ranks": rank_count(),
+        **asdict(solution.diagnostics),
+    }
+    if fixes is not None:
+        score = score_fixes(solution, fixes)
+        summary |= {"n_fixes": score.n_fixes, "log_likelihood": score.log_likelihood, "dropped": score.dropped}
+        for name, share in score.packs.items():
+            packs[name] |= asdict(share)
+    return summary | {"packs": packs}
