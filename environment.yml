@@ -20,6 +20,7 @@ dependencies:
   - contourpy=1
   # Rasters, vectors and tables
   - rasterio=1.5
+  - affine=3
   - geopandas-base=1
   - pyogrio=0.13
   - shapely=2

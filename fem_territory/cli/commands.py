@@ -40,7 +40,9 @@ def _show_version(is_asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Mechanistic territory models on real landscapes. Start with `fem-territory demo`.
 
@@ -134,7 +136,9 @@ def likelihood(
 @app.command()
 def view(
     solution: SolutionFolder,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.png", help="Save it, with no window.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE.png", help="Save it, with no window.")
+    ] = None,
     exaggeration: Annotated[float, Option(min=0, help="How much to stretch heights.")] = 2.0,
 ) -> None:
     """Show a solution on its terrain, in 3D."""

@@ -32,8 +32,8 @@ def show_score(score: "Score") -> None:
     if score.dropped:
         show_warnings([f"Rows that were left out: {describe_dropped(score.dropped)}."])
     rows = [
-        (name, *_scores(vars(each)), f"{each.log_likelihood / each.n_fixes:.4f}")
-        for name, each in (*score.packs.items(), ("All", score))
+        (name, *_scores(each), f"{each['log_likelihood'] / each['n_fixes']:.4f}")
+        for name, each in zip([*score.packs, "All"], map(vars, [*score.packs.values(), score]), strict=True)
     ]
     show_table(["Pack", "Fixes", "log L", "Mean log density (1/km²)"], rows)
 

@@ -71,7 +71,8 @@ def abort_on_surprise() -> Iterator[None]:
         if not interrupted:
             traceback.print_exc()
         sys.stderr.flush()
-        comm.Abort(130 if interrupted else 1)
+        comm.Abort(code := 130 if interrupted else 1)
+        os._exit(code)  # MPICH's Abort can return before the launcher ends the job
 
 
 def _attempt(job: Callable[[], Any]) -> tuple[Any, TerritoryError | None]:

@@ -8,6 +8,16 @@ from contextlib import contextmanager
 log = logging.getLogger("fem_territory")
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide the progress of work that is only a detail of a larger stage."""
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
+
+
 class Stopwatch:
     """Wall time by stage."""
 

@@ -11,7 +11,8 @@ from .newton import Newton
 
 WAYPOINT_TOLERANCE = 1e-3
 _FIRST_PULL = 10.0  # the pull from scent that Newton takes in its stride
-_SMALLEST_STEP = 1 / 128
+_FIRST_MARKING = 1.0  # likewise for the sum of m s u, at which the load is still below 1
+_SMALLEST_STEP = 1 / 64
 _EASY_STEPS = 5
 _MAX_WAYPOINTS = 60
 
@@ -55,23 +56,24 @@ class Path:
                 here = self._attempt(NO_OVER_MARKING, guess.density)
         here = here or self._without_scent()
         if here.position < NO_OVER_MARKING:
-            here = self._advance(here, NO_OVER_MARKING, here.position or self._first_step(here))
+            here = self._advance(here, NO_OVER_MARKING, here.response or self._first_response(here))
         if NO_OVER_MARKING <= here.position < self._end:
-            here = self._advance(here, WHOLE_MODEL, 1.0)
+            here = self._advance(here, WHOLE_MODEL, here.marking / 2 or self._first_marking(here))
         self._set_position(here)
         return here
 
     def _advance(self, here: Waypoint, goal: float, step: float) -> Waypoint:
-        scale = step
+        """Steps double while Newton finds them easy, and halve where it fails."""
+        smallest = _SMALLEST_STEP * step
         for _ in range(_MAX_WAYPOINTS):
             position = goal if here.position + 1.2 * step >= goal else here.position + step
             step = position - here.position
             if there := self._attempt(position, here.density):
-                here, scale = there, max(scale, there.response)
+                here, smallest = there, max(smallest, _SMALLEST_STEP * (position - goal + 1))
                 step *= 2 if self._newton.last_steps <= _EASY_STEPS else 1
             else:
                 step /= 2
-            if here.position == goal or step < _SMALLEST_STEP * scale:
+            if here.position == goal or step < smallest:
                 break
         return here
 
@@ -98,9 +100,13 @@ class Path:
         log_density = coefficients.potential - coefficients.homing * coefficients.distance
         return Waypoint(NO_SCENT, self._space.normalised(log_density))
 
-    def _first_step(self, start: Waypoint) -> float:
+    def _first_response(self, start: Waypoint) -> float:
         equations, ranks = self._newton.equations, self._space.ranks
         equations.set_coefficients(self._coefficients.weakened(1, 0))
         equations.set_density(start.density)
         felt = start.density * self._coefficients.scent_response * equations.scent.foreign
         return _FIRST_PULL / max(ranks.largest(self._space.integral(felt)), _FIRST_PULL)
+
+    def _first_marking(self, start: Waypoint) -> float:
+        marking = self._coefficients.over_marking * self._newton.equations.sizes * start.density
+        return _FIRST_MARKING / max(self._space.ranks.largest(self._space.ranks.pack_sum(marking)), _FIRST_MARKING)

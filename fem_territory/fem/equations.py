@@ -20,7 +20,7 @@ from .space import Space
 
 class Equations:
     def __init__(self, space: Space, assembler: Assembler, sizes: Floats) -> None:
-        self.space, self._assembler, self._sizes = space, assembler, sizes[:, None]
+        self.space, self._assembler, self.sizes = space, assembler, sizes[:, None]
         self.shape = len(sizes), space.owned
         self.blocks = PackBlocks(space, assembler.pattern, len(sizes))
 
@@ -30,10 +30,12 @@ class Equations:
         self._habitats = list(map(self._assembler.habitat, *habitats))
         self._distance = self.space.with_ghosts(coefficients.distance)
 
+    def scent_at(self, density: Floats) -> Scent:
+        return Scent(self.sizes * density, self.coefficients.over_marking, self.space.ranks.pack_sum)
+
     def set_density(self, density: Floats) -> bool:
         """Move to this density. False, on every rank, where it has no finite scent."""
-        self.density = density
-        self.scent = Scent(self._sizes * density, self.coefficients.over_marking, self.space.ranks.pack_sum)
+        self.density, self.scent = density, self.scent_at(density)
         if not self.space.ranks.everywhere(self.scent.is_finite):
             return False
         self.pull = self.coefficients.homing + self.coefficients.scent_response * self.scent.foreign
@@ -56,7 +58,7 @@ class Equations:
         self._linearised_scent = self.scent
 
     def jacobian_times(self, change: Floats) -> Floats:
-        foreign_change = self._linearised_scent.foreign_change(self._sizes * change)
+        foreign_change = self._linearised_scent.foreign_change(self.sizes * change)
         return self.blocks.multiply(change, self.coefficients.scent_response * foreign_change)
 
     def _states(self) -> Iterator[PackState]:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..core.errors import NoSolutionError, listed
-from ..landscape.landscape import Pack
+from ..landscape.landscape import Pack, den_points
 from .continuation import NO_OVER_MARKING, Waypoint
 from .equations import Equations
 
@@ -15,6 +16,7 @@ BLOWN_LOAD = 0.99
 # A lone pack can have a high load and no trouble, so blow-up also needs over-marking to multiply the scent.
 BLOWN_AMPLIFICATION = 10.0
 COLLAPSED_SHARE = 0.5
+CROWDED_DEN = 3.0
 COARSE_ERROR = 0.02
 
 
@@ -25,27 +27,38 @@ class Health:
     load: float
     amplification: float
     vertex_shares: Floats  # for each pack, the most of its mass that one vertex holds
+    den_crowding: Floats  # for each pack, the foreign scent at its den over the mean that it meets
 
     @classmethod
     def of(cls, equations: Equations, density: Floats) -> "Health":
         space, ranks = equations.space, equations.space.ranks
         equations.set_density(density)
         shares = np.max(space.comm.allgather((density * space.volumes).max(axis=1, initial=0)), axis=0)
-        scent = equations.scent
-        return cls(ranks.largest(scent.load), ranks.largest(scent.amplification()), ranks.every_pack(shares))
+        scent, at_den = equations.scent, np.zeros(len(density))
+        dens = space.peaks(-equations.coefficients.distance)
+        at_den[dens[0]] = scent.foreign[dens]
+        crowding = ranks.mesh_sum(at_den) / space.integral(density * scent.foreign)
+        peaks = ranks.largest(scent.load), ranks.largest(scent.amplification())
+        return cls(*peaks, ranks.every_pack(shares), ranks.every_pack(crowding))
 
     @property
     def is_blown_up(self) -> bool:
         return self.load >= BLOWN_LOAD and self.amplification > BLOWN_AMPLIFICATION
 
 
-def collapsed(health: Health, coarser: Health | None) -> Floats:
+def collapsed(health: Health, coarser: Health | None) -> Bools:
     """Which packs have a lump of mass on one vertex. Halving the mesh quarters a true density's share, or, at the
     sharpest peak that can exist (1/r), halves it."""
     shares = health.vertex_shares
     if coarser is None:
         return shares > COLLAPSED_SHARE
     return (shares > COLLAPSED_SHARE) | ((shares > 0.02) & (shares > 0.7 * coarser.vertex_shares))
+
+
+def collapsing(health: Health, packs: tuple[Pack, ...], size_m: float) -> Bools:
+    """At a stall, which packs were driving each other into a spike, on dens that the mesh cannot tell apart."""
+    dens = den_points(packs)
+    return (KDTree(dens).query(dens, k=2)[0][:, 1] < size_m) & (health.den_crowding > CROWDED_DEN)
 
 
 def blow_up_error(health: Health, reached: Waypoint) -> NoSolutionError:
@@ -56,7 +69,7 @@ def blow_up_error(health: Health, reached: Waypoint) -> NoSolutionError:
     )
 
 
-def collapse_error(packs: tuple[Pack, ...], which: Floats) -> NoSolutionError:
+def collapse_error(packs: tuple[Pack, ...], which: Bools) -> NoSolutionError:
     names = listed(pack.name for pack, is_collapsed in zip(packs, which, strict=True) if is_collapsed)
     return NoSolutionError(
         f"The density of {names} collapses onto the den. Dens that nearly coincide have no steady state under strong "

@@ -7,10 +7,13 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..core.arrays import Floats
+from ..core.parallel import abort_on_surprise
 from .equations import Equations
 
 TOLERANCE = 1e-9
 _MAX_STEPS = 15
+_MAX_HALVINGS = 8
+_PATIENCE = 4  # steps in which the error must halve; a shorter stride of continuation is cheaper than more
 _STALE_AFTER = 25  # GMRES iterations in one step, past which the factors are renewed
 
 _Reason = PETSc.SNES.ConvergedReason
@@ -27,6 +30,7 @@ class Newton:
         self.equations, self._ranks = equations, equations.space.ranks
         self.steps = self.krylov_iterations = 0
         self.last_steps, self.last_failure, self._has_converged = 0, "", False
+        self._moved: list[float] = []
         comm, size = self._ranks.comm, int(np.prod(equations.shape))
         self._unknown = PETSc.Vec().createMPI((size, PETSc.DECIDE), comm=comm)
         self._residual = self._unknown.duplicate()
@@ -39,6 +43,9 @@ class Newton:
         snes.setJacobian(self._linearise, self._jacobian)
         snes.setTolerances(atol=TOLERANCE, rtol=0, stol=0, max_it=_MAX_STEPS)
         snes.setConvergenceTest(self._judge)
+        # Backtracking on the residual's norm crawls where dens are close; full steps get there.
+        snes.getLineSearch().setType("none" if PETSc.Sys.getVersion() >= (3, 25) else "basic")
+        snes.setLineSearchPreCheck(self._keep_scent_finite)
         ksp = snes.getKSP()
         ksp.setType(PETSc.KSP.Type.GMRES)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
@@ -90,12 +97,16 @@ class Newton:
     def _rows(self, vector: Any) -> Floats:
         return vector.array_r.reshape(self.equations.shape)
 
+    # PETSc calls these. An error must not pass through it on one rank alone, for then it waits for the others.
+
+    @abort_on_surprise()
     def _evaluate(self, _snes: Any, unknown: Any, residual: Any) -> None:
         if self.equations.set_density(self._rows(unknown).copy()):
             residual.array[:] = self.equations.residual().ravel()
         else:
-            residual.set(np.inf)  # the line search backs off
+            residual.set(np.inf)
 
+    @abort_on_surprise()
     def _linearise(self, snes: Any, unknown: Any, *_matrices: Any) -> None:
         if snes.getIterationNumber() == 0:
             return  # `solve` has done it
@@ -104,18 +115,37 @@ class Newton:
         if snes.getKSP().getIterationNumber() > _STALE_AFTER:
             self.equations.blocks.factor()
 
+    @abort_on_surprise()
+    def _keep_scent_finite(self, unknown: Any, step: Any) -> bool:
+        """Shorten a step that would use up most of the room between the scent load and 1."""
+        equations = self.equations
+        if self._ranks.largest(equations.coefficients.over_marking) == 0:
+            return False
+        ceiling = 1 - (1 - self._ranks.largest(equations.scent.load)) / 4
+        for halvings in range(_MAX_HALVINGS):
+            scent = equations.scent_at(self._rows(unknown) - self._rows(step))
+            if self._ranks.everywhere(scent.is_finite and scent.load.max(initial=0) < ceiling):
+                return halvings > 0
+            step.scale(0.5)
+        return True
+
+    @abort_on_surprise()
     def _multiply(self, _matrix: Any, change: Any, product: Any) -> None:
         product.array[:] = self.equations.jacobian_times(self._rows(change)).ravel()
 
+    @abort_on_surprise()
     def _precondition(self, _pc: Any, known: Any, unknown: Any) -> None:
         unknown.array[:] = self.equations.blocks.solve(self._rows(known)).ravel()
 
+    @abort_on_surprise()
     def _judge(self, snes: Any, step: int, _norms: tuple[float, float, float]) -> int:
         correction = self.equations.blocks.solve(self._rows(self._residual))
         moved = self._ranks.largest(self.equations.space.integral(np.abs(correction)))
         if moved <= self._tolerance:
             return int(_Reason.CONVERGED_FNORM_ABS)
-        if not np.isfinite(moved):
+        self._moved = [*self._moved[:step], moved]
+        has_stagnated = step >= _PATIENCE and moved > self._moved[-1 - _PATIENCE] / 2
+        if has_stagnated or not np.isfinite(moved):
             return int(_Reason.DIVERGED_DTOL)
         return int(_Reason.DIVERGED_MAX_IT if step >= snes.max_it else _Reason.CONVERGED_ITERATING)
 

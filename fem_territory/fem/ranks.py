@@ -35,7 +35,7 @@ class RankGrid:
         peak = float(np.max(values, initial=-np.inf))
         return float(self.comm.allreduce(np.inf if np.isnan(peak) else peak, MPI.MAX))
 
-    def everywhere(self, holds: bool) -> bool:
+    def everywhere(self, holds: bool | np.bool_) -> bool:
         return bool(self.comm.allreduce(bool(holds), MPI.LAND))
 
     def close(self) -> None:

@@ -109,7 +109,9 @@ class Solver:
                 row -= self.quadrature.log_integral(self.quadrature.interpolate(row) + potential)
         warnings = guards.cautions(self.packs, fine.health, errors, self.meshes.size_m)
         if self._unused_options:
-            warnings.append(f"PETSc did not use the option(s) {listed(sorted(self._unused_options))}. Check the spelling.")
+            warnings.append(
+                f"PETSc did not use the option(s) {listed(sorted(self._unused_options))}. Check the spelling."
+            )
         diagnostics = Diagnostics(
             mesh_size_m=self.meshes.size_m,
             newton_iterations=sum(level.steps for level in self.levels) - steps_before,
@@ -140,7 +142,7 @@ class Solver:
             outcomes.append(self._solve_level(index, coefficients, guess))
             if index > 0 and all(outcome.health.is_blown_up for outcome in outcomes[-2:]):
                 break  # finer meshes would only take longer to say so
-        self._require_steady_state(*outcomes[-2:], self.levels[len(outcomes) - 1].last_failure)
+        self._require_steady_state(outcomes[-2], outcomes[-1], self.levels[len(outcomes) - 1].last_failure)
         return outcomes[-2], outcomes[-1]
 
     def _solve_level(self, index: int, coefficients: Coefficients, guess: Waypoint | None) -> _Outcome:
@@ -159,6 +161,8 @@ class Solver:
 
     def _require_steady_state(self, coarse: _Outcome, fine: _Outcome, failure: str) -> None:
         collapsed = guards.collapsed(fine.health, coarse.health if coarse.is_complete and fine.is_complete else None)
+        if not fine.is_complete:
+            collapsed |= guards.collapsing(fine.health, self.packs, self.meshes.size_m)
         has_stalled_under_load = not fine.is_complete and fine.health.load > guards.HIGH_LOAD
         if fine.health.is_blown_up or (has_stalled_under_load and not collapsed.any()):
             raise guards.blow_up_error(fine.health, fine.reached)

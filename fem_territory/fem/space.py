@@ -51,7 +51,8 @@ class Space:
         self.vertices: Ints = vertex_of_dof[self.dofs[: self.owned]]
         self.global_rows: Ints = self._index_map.local_to_global(np.arange(local_count, dtype=np.int32))
 
-        upper = np.flatnonzero(rows < columns)
+        # Columns past our vertices belong to other ranks' cells, and hold nothing.
+        upper = np.flatnonzero((rows < columns) & (columns < local_count))
         first, second = self.position_of_dof[rows[upper]], self.position_of_dof[columns[upper]]
         self.edge_ends: tuple[Ints, Ints] = first, second
         self.edge_weights: Floats = -stiffness.data[upper]

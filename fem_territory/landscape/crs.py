@@ -14,6 +14,9 @@ from ..core.errors import InputError
 WGS84 = CRS.from_epsg(4326)
 
 _MAX_SCALE_ERROR = 0.02
+_MANY = 10_000
+_DEGREE = 4
+_POLYNOMIAL_ERROR = 1e-9  # of the points' extent
 
 
 def parse_crs(text: str | int, place: str) -> CRS:
@@ -63,6 +66,32 @@ def transform(points: Floats, source: CRS, target: CRS) -> Floats:
     if len(points) == 1:  # pyproj takes an array of one for a scalar
         return np.array([transformer.transform(*points[0])])
     return np.column_stack(transformer.transform(points[:, 0], points[:, 1]))
+
+
+def transform_many(points: Floats, source: CRS, target: CRS) -> Floats:
+    """`transform`, sped up for a large, compact set of points by a polynomial that is checked against it."""
+    if len(points) < _MANY or _transformer(source, target) is None:
+        return transform(points, source, target)
+    low, high = np.array([(axis.min(), axis.max()) for axis in points.T]).T
+    lattice = np.stack(np.meshgrid(*[np.linspace(-1, 1, 17)] * 2), axis=-1).reshape(-1, 2)
+    centre, half_span = (low + high) / 2, np.maximum((high - low) / 2, 1e-9)
+    exact = transform(centre + half_span * lattice, source, target)
+    if np.isfinite(exact).all():
+        basis, origin = _monomials(lattice), exact.mean(axis=0)
+        coefficients = np.linalg.lstsq(basis, exact - origin)[0]
+        if np.abs(basis @ coefficients + origin - exact).max() < _POLYNOMIAL_ERROR * np.ptp(exact, axis=0).max():
+            chunks = np.array_split((points - centre) / half_span, len(points) // _MANY)
+            return np.concatenate([_monomials(chunk) @ coefficients for chunk in chunks]) + origin
+    return transform(points, source, target)
+
+
+def _monomials(points: Floats) -> Floats:
+    x, y = np.ascontiguousarray(points.T)
+    terms = latest = [np.ones(len(points))]
+    for _ in range(_DEGREE):
+        latest = [*(term * x for term in latest), latest[-1] * y]
+        terms = terms + latest
+    return np.array(terms).T
 
 
 def transform_shape(shape: shapely.Geometry, source: CRS, target: CRS) -> shapely.Geometry:

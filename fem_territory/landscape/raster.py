@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from affine import Affine
 from pyproj import CRS
+from scipy.ndimage import map_coordinates
 
 from ..core.arrays import Floats
-from .crs import transform
+from .crs import transform, transform_many
 
 
 def apply(affine: Affine, points: Floats) -> Floats:
@@ -28,9 +29,7 @@ class Raster:
 
     def sample(self, points: Floats) -> Floats:
         """The values at rows of (x, y). Past the outermost centres the edge's value holds."""
-        from scipy.ndimage import map_coordinates
-
-        native = transform(points, self.working_crs, self.crs)
+        native = transform_many(points, self.working_crs, self.crs)
         column, row = (apply(~self.grid, native) - 0.5).T
         order = 0 if self.is_classes else 1
         return map_coordinates(self.values, (row, column), order=order, mode="nearest", output=np.float64)

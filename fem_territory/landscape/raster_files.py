@@ -121,7 +121,7 @@ def _window_around(area: shapely.Geometry, grid: Affine) -> tuple[Affine, tuple[
     pixels = apply(~grid, shapely.get_coordinates(area))
     left, top = (math.floor(edge) - _MARGIN_PIXELS for edge in pixels.min(axis=0))
     right, bottom = (math.ceil(edge) + _MARGIN_PIXELS for edge in pixels.max(axis=0))
-    return grid * Affine.translation(left, top), (bottom - top, right - left)
+    return grid @ Affine.translation(left, top), (bottom - top, right - left)
 
 
 def _read_tiles(
@@ -132,7 +132,7 @@ def _read_tiles(
     precision = np.result_type(np.float32, *(tile.dtypes[band - 1] for tile, band in zip(tiles, bands, strict=True)))
     values, covered = np.full(shape, np.nan, precision), np.zeros(shape, bool)
     for tile, band in zip(tiles, bands, strict=True):
-        corners = apply(~grid * tile.transform, _corners(tile))
+        corners = apply(~grid @ tile.transform, _corners(tile))
         left, top = np.rint(corners[0]).astype(int)
         if np.abs(corners - _corners(tile) - (left, top)).max() > 0.01:
             raise InputError(f"{source.label}: the tiles are not on one grid. Merge them first, with gdalwarp.")

@@ -30,7 +30,7 @@ class Table:
     rows: list[list[str]]
     lines: Ints
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         return f"{self.path}, row {self.lines[row]}"
 
     def column(self, name: str, key: str) -> int:

@@ -31,7 +31,7 @@ class Quadrature:
     def __init__(self, mesh: QuadraticMesh, pixel_size_m: float = np.inf) -> None:
         self._node_count = len(mesh.nodes)
         areas = signed_areas(mesh.nodes, mesh.cells)
-        area_per_point = max(pixel_size_m**2 / POINTS_PER_PIXEL, areas.sum() / MAX_POINTS)
+        area_per_point = max(pixel_size_m**2 / POINTS_PER_PIXEL, float(areas.sum()) / MAX_POINTS)
         # An even number of cuts keeps every small triangle within one triangle of the finest mesh.
         cuts = 2 * np.maximum(1, np.rint(np.sqrt(areas / area_per_point / 3) / 2)).astype(int)
         self._groups: list[_Group] = []

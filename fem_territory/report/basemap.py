@@ -29,7 +29,8 @@ def outline_of(shape: shapely.Geometry) -> Outline:
 def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
     west, south, east, north = landscape.area.bounds
     longer = max(east - west, north - south)
-    figure = Figure(figsize=[max(_MAP_INCHES * side / longer, 1.5) for side in (east - west, north - south)])
+    width, height = (max(_MAP_INCHES * side / longer, 1.5) for side in (east - west, north - south))
+    figure = Figure(figsize=(width, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(west, east), ylim=(south, north), aspect="equal")
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     system = f", {landscape.crs.name}" if landscape.crs.name != "unknown" else ""

@@ -1,19 +1,24 @@
 """A colour for each pack."""
 
-import colorsys
-
 import numpy as np
 from matplotlib.colors import to_rgb
 
 from ..core.arrays import Floats
+from ..landscape.landscape import Pack, den_points
 
-# Okabe and Ito's colours, which stay distinct with colour blindness, and two more that show on grey relief.
-_FEW = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6A3D9A", "#8C510A")
-_GOLDEN_TURN = 0.381966
+# Okabe and Ito's colours, which stay distinct with colour blindness, and six more that show on grey relief.
+_PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
+    *("#6A3D9A", "#8C510A", "#B2182B", "#7F9A00", "#E7298A", "#2F4F4F"),
+)
 
 
-def pack_colours(count: int) -> Floats:
-    """Rows of red, green and blue."""
-    if count <= len(_FEW):
-        return np.array([to_rgb(colour) for colour in _FEW[:count]])
-    return np.array([colorsys.hsv_to_rgb(i * _GOLDEN_TURN % 1, 0.85, (0.85, 0.6, 0.72)[i % 3]) for i in range(count)])
+def pack_colours(packs: tuple[Pack, ...]) -> Floats:
+    """Rows of red, green and blue. Where there are too many packs for each to differ, neighbours still do."""
+    palette, dens = np.array([to_rgb(colour) for colour in _PALETTE]), den_points(packs)
+    chosen = list(range(min(len(packs), len(palette))))
+    for den in dens[len(chosen) :]:
+        nearest_use = np.full(len(palette), np.inf)
+        np.minimum.at(nearest_use, chosen, np.linalg.norm(dens[: len(chosen)] - den, axis=1))
+        chosen.append(int(nearest_use.argmax()))
+    return palette[chosen]

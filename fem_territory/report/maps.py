@@ -22,15 +22,16 @@ _MOST_FIXES = 20_000
 _MOST_IN_LEGEND = 12
 _MOST_LABELLED = 60
 _FILL_AND_LINE = {0.5: (0.45, 1.1), 0.95: (0.16, 0.55)}
+_CROWDED_FILL_AND_LINE = {0.5: (0.3, 0.9), 0.95: (0.0, 0.35)}
 
 
 def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str) -> Figure:
     packs = ranges.solution.packs
     figure, axes = new_map(ranges.solution.landscape, title)
-    colours = pack_colours(len(packs))
+    colours = pack_colours(packs)
     key: list[Artist] = []
     for column, level in enumerate(ranges.levels):
-        opacity, width = _FILL_AND_LINE[level]
+        opacity, width = (_FILL_AND_LINE if len(packs) <= _MOST_IN_LEGEND else _CROWDED_FILL_AND_LINE)[level]
         for outlines, colour in zip(ranges.outlines, colours, strict=True):
             if not outlines[column].is_empty:
                 style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
@@ -47,7 +48,7 @@ def mesh_preview(landscape: Landscape, packs: tuple[Pack, ...], mesh: Mesh, titl
     figure, axes = new_map(landscape, title)
     width = float(np.clip(25 / math.sqrt(len(mesh.points)), 0.05, 0.6))
     axes.triplot(*mesh.points.T, mesh.triangles, color="#1b3a57", linewidth=width)
-    colours = pack_colours(len(packs))
+    colours = pack_colours(packs)
     add_legend(axes, packs, colours, [draw_dens(axes, packs, colours)])
     return figure
 
@@ -77,7 +78,7 @@ def add_legend(axes: Axes, packs: tuple[Pack, ...], colours: Floats, key: list[A
         halo = [withStroke(linewidth=1.5, foreground="white")]
         for pack in packs:
             text = axes.annotate(pack.name, pack.den, (0, 4.5), textcoords="offset points", ha="center", fontsize=5.5)
-            text.set(path_effects=halo, parse_math=False, zorder=7)
+            text.set(path_effects=halo, parse_math=False, zorder=5.5)
     legend = axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
     for label in legend.get_texts():
         label.set_parse_math(False)

@@ -44,7 +44,13 @@ def view(solution: Solution, picture: str | os.PathLike[str] | None = None, exag
         dens = draped(den_points(solution.packs))
         if len(dens) <= _MOST_LABELLED:
             plotter.add_point_labels(
-                dens, solution.pack_names, font_size=20, shape_color="white", shape_opacity=0.75, always_visible=True
+                dens,
+                solution.pack_names,
+                font_size=20,
+                shape_color="white",
+                shape_opacity=0.75,
+                always_visible=True,
+                show_points=False,
             )
         plotter.add_points(dens, color="black", point_size=12, render_points_as_spheres=True)
         plotter.view_vector((0.2, -1, 0.95), viewup=(0, 0, 1))
@@ -61,7 +67,7 @@ def _tint(solution: Solution, points: Floats) -> Floats:
     """The packs' colours, mixed by their densities, and stronger where more animals are."""
     probe = Probe(solution, points)
     mixed, total = np.zeros((len(points), 3)), np.full(len(points), 1e-300)
-    for pack, colour in enumerate(pack_colours(len(solution.packs))):
+    for pack, colour in enumerate(pack_colours(solution.packs)):
         density = np.exp(probe.log_density(pack))
         mixed += density[:, None] * colour
         total += density

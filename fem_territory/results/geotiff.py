@@ -24,7 +24,7 @@ def write_density(path: Path, grid: DensityGrid, pixel_size_m: float | None = No
         "count": len(solution.packs),
         "dtype": "float32",
         "crs": solution.landscape.crs.to_wkt(),
-        "transform": grid.transform * Affine.scale(block),
+        "transform": grid.transform @ Affine.scale(block),
         "interleave": "band",
         "compress": "deflate",
         "predictor": 3,

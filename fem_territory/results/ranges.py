@@ -72,7 +72,7 @@ class HomeRanges:
         outlines = []
         for bound in bounds:
             polygons = []
-            for points, offsets in zip(*generator.filled(bound, np.inf), strict=True):
+            for points, offsets in zip(*generator.filled(float(bound), np.inf), strict=True):
                 shell, *holes = np.split(apply(self.grid.transform, np.asarray(points) - 0.5), offsets[1:-1])
                 polygons.append(shapely.Polygon(shell, holes))
             region = shapely.MultiPolygon(polygons)

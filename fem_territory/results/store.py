@@ -57,10 +57,14 @@ def read_solution(folder: Path) -> Solution:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
             if header["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it.")
+                raise InputError(
+                    f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it."
+                )
             return _solution(header, archive)
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is damaged, or is no stored solution ({type(error).__name__}). Solve again.") from None
+        raise InputError(
+            f"{path} is damaged, or is no stored solution ({type(error).__name__}). Solve again."
+        ) from None
 
 
 def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:

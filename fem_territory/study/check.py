@@ -40,4 +40,7 @@ def _value_range(landscape: Landscape, name: str) -> list[float]:
     inside = geometry_mask(area, layer.values.shape, layer.grid, invert=True)
     if not inside.any():
         inside = geometry_mask(area, layer.values.shape, layer.grid, invert=True, all_touched=True)
-    return [float(layer.values.min(where=inside, initial=np.inf)), float(layer.values.max(where=inside, initial=-np.inf))]
+    return [
+        float(layer.values.min(where=inside, initial=np.inf)),
+        float(layer.values.max(where=inside, initial=-np.inf)),
+    ]

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 from ..core.arrays import Floats
 from ..core.atomic import check_destination, replace_files
 from ..core.parallel import on_root
-from ..core.progress import log
+from ..core.progress import log, quietly
 from ..core.text_files import write_csv
 from ..inference.simulate import FixSampler
 from ..landscape.crs import WGS84, transform
@@ -71,7 +71,7 @@ def write_demo(folder: str | os.PathLike[str]) -> Path:
     target = Path(folder)
     on_root(lambda: check_destination(target, _FILES))
     log.info("Simulating the demo's fixes")
-    with TemporaryDirectory() as name:  # only rank 0 reads it
+    with TemporaryDirectory() as name, quietly():  # only rank 0 reads it
         scratch = Path(name)
         on_root(lambda: _write_landscape(scratch, _STUDY.replace(_FIXES_SECTION, "")))
         truth = Study.load(scratch / "study.toml").solve("full")

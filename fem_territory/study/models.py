@@ -57,7 +57,9 @@ def require_values(file: StudyFile, stated: StatedModel, packs: Sequence[str]) -
 
 def _default_models(has_prey: bool) -> dict[str, ModelKeys]:
     extras = ("terrain", "prey") if has_prey else ("terrain",)
-    return {"avoidance": ModelKeys(terms=["avoidance"])} | {name: ModelKeys(terms=["avoidance", name]) for name in extras}
+    return {"avoidance": ModelKeys(terms=["avoidance"])} | {
+        name: ModelKeys(terms=["avoidance", name]) for name in extras
+    }
 
 
 def _read_model(file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str]) -> StatedModel:
@@ -74,7 +76,10 @@ def _read_model(file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str
                 raise InputError(f'{file.place("models", name, key)}: this model has no "{parameter}". {remedy}')
     tabled = {key for values in (keys.parameters, keys.fixed) for key, value in values.items() if type(value) is dict}
     model = Model(name, terms, tuple(key for key in parameters if key in tabled or key in keys.per_pack))
-    free, fixed = _values(file, model, "parameters", keys.parameters, packs), _values(file, model, "fixed", keys.fixed, packs)
+    free, fixed = (
+        _values(file, model, "parameters", keys.parameters, packs),
+        _values(file, model, "fixed", keys.fixed, packs),
+    )
     if clashes := [key for key in fixed if free.get(key, fixed[key]) != fixed[key]]:
         raise InputError(
             f"{file.place('models', name)}: {listed(clashes)} has one value in parameters and another in fixed. "

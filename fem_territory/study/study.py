@@ -126,7 +126,12 @@ class Study:
 
     def _solve(self, stated: StatedModel, output: PathLike | None) -> tuple[Solution, dict[str, Any]]:
         with self._solver(stated.model) as solver:
-            log.info("Solving %s: %d packs on %s vertices", stated.model.name, len(solver.packs), f"{len(solver.mesh.nodes):,}")
+            log.info(
+                "Solving %s: %d packs on %s vertices",
+                stated.model.name,
+                len(solver.packs),
+                f"{len(solver.mesh.nodes):,}",
+            )
             solution = solver.solve(stated.values)
         warnings = self._inputs.warnings + solution.warnings
         solution = replace(solution, diagnostics=replace(solution.diagnostics, warnings=warnings))
@@ -198,4 +203,6 @@ def _overridden(file: StudyFile, mesh_size_m: float | None, petsc_options: str) 
         options = keys.solver.petsc_options | parse_petsc_options(petsc_options)
     except ValueError as error:
         raise InputError(f"--petsc: {error}.") from None
-    return replace(file, keys=keys.model_copy(update={"solver": keys.solver.model_copy(update={"petsc_options": options})}))
+    return replace(
+        file, keys=keys.model_copy(update={"solver": keys.solver.model_copy(update={"petsc_options": options})})
+    )

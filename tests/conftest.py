@@ -1,0 +1,39 @@
+import sys
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import fem_territory as ft
+from fem_territory.cli import main
+from tests.support import write_study
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """The command line, run in this process. An exception that would be a traceback fails the test."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fem-territory", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stopped.value.code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def solved(tmp_path_factory):
+    """The small study, solved once. Tests must leave its files as they are."""
+    study = write_study(tmp_path_factory.mktemp("solved"))
+    solution = ft.Study.load(study).solve(output=study.parent / "out")
+    return SimpleNamespace(
+        study=study, fixes=study.parent / "fixes.csv", folder=study.parent / "out/all", solution=solution
+    )

@@ -1,0 +1,94 @@
+"""Any number of ranks gives the same answer, and no failure on one of them hangs the rest."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import fem_territory as ft
+from tests.support import launch, product, read_json, write_study
+
+TWO_PACKS = ("Cherry = { den = [505000, 4907800] }\n", "")
+
+
+def exit_codes(*arguments):
+    """The command line on two ranks, with each rank's own exit code."""
+    script = '"$@"; echo "exit=$?"'
+    done = launch("sh", "-c", script, "sh", sys.executable, "-m", "fem_territory", *arguments, ranks=2, timeout=200)
+    return [line for line in done.stdout.split() if line.startswith("exit=")], done.stderr
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_packs_shared_among_ranks_give_the_serial_answer(ranks, solved, tmp_path):
+    done = product("solve", solved.study, "-o", tmp_path, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("Cherry") == 1
+    assert ft.Solution.load(tmp_path / "all").shapes == pytest.approx(solved.solution.shapes, abs=1e-8)
+    parallel, serial = read_json(tmp_path / "all/summary.json"), read_json(solved.folder / "summary.json")
+    assert parallel["ranks"] == ranks
+    assert parallel["log_likelihood"] == pytest.approx(serial["log_likelihood"], abs=1e-7)
+
+
+@pytest.mark.parametrize(("ranks", "assembly"), [(3, "edges"), (2, "form")])
+def test_a_mesh_split_among_ranks_gives_the_serial_tails(ranks, assembly, tmp_path):
+    edits = [*TWO_PACKS, "beta = 2,", "beta = 15,", "kappa = 1.5", "kappa = 20", "size = 400", "size = 600"]
+    if ranks == 2:  # only a lone pack splits the mesh in two
+        edits += ["Beech = { den = [507500, 4903500] }\n", ""]
+    study = write_study(tmp_path, *edits, "[mesh]", f'[solver]\nassembly = "{assembly}"\n[mesh]')
+    done = product("solve", study, "-o", tmp_path, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    serial = ft.Study.load(study).solve().shapes
+    assert np.ptp(serial) > 15
+    assert ft.Solution.load(tmp_path / "all").shapes == pytest.approx(serial, abs=1e-6)
+
+
+def test_each_rank_holds_only_its_share_of_the_unknowns():
+    script = """
+from mpi4py import MPI
+from tests.support import *
+for dens in SIX_DENS, SIX_DENS[:1]:
+    with solver_for(landscape_of(), packs_at(dens), {"kappa": 1}) as solver:
+        packs, vertices = solver.levels[-1].equations.shape
+        shares = MPI.COMM_WORLD.allgather(packs * vertices / len(dens) / len(solver.mesh.nodes))
+        assert abs(sum(shares) - 1) < 1e-12 and max(shares) < 0.6, shares
+"""
+    done = launch(sys.executable, "-c", script, ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+def test_bad_input_ends_every_rank_with_2(tmp_path):
+    codes, errors = exit_codes("solve", write_study(tmp_path, '"prey.tif"', '"gone.tif"'), "-o", tmp_path)
+    assert codes == ["exit=2"] * 2
+    assert errors.count("gone.tif") == 1
+    assert "Traceback" not in errors
+
+
+def test_no_solution_ends_every_rank_with_3(tmp_path):
+    study = write_study(tmp_path, "m = 0.05", "m = 9", "size = 400", "size = 1000")
+    codes, errors = exit_codes("solve", study, "-o", tmp_path)
+    assert codes == ["exit=3"] * 2
+    assert errors.count("Scent blows up") == 1
+
+
+@pytest.mark.parametrize(
+    ("rank", "victim"),
+    [
+        (1, "fem.assembly.EdgeAssembler.pull_block"),
+        (1, "fem.blocks.PackBlocks.multiply"),  # inside PETSc's own loop
+        (0, "study.outputs.write_vtu"),
+    ],
+)
+def test_a_bug_on_one_rank_ends_the_job(rank, victim, solved, tmp_path):
+    script = f"""
+import sys
+from unittest.mock import patch
+from mpi4py import MPI
+import fem_territory as ft
+if MPI.COMM_WORLD.rank == {rank}:
+    patch("fem_territory.{victim}", side_effect=ZeroDivisionError("planted")).start()
+ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
+"""
+    done = launch(sys.executable, "-c", script, solved.study, tmp_path, ranks=2, timeout=200)
+    assert done.returncode != 0
+    assert "planted" in done.stderr
+    assert not (tmp_path / "all/summary.json").exists()
