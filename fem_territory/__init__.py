@@ -10,13 +10,19 @@ from .core.errors import InputError, NoSolutionError, TerritoryError
 from .core.version import __version__
 
 if TYPE_CHECKING:
+    from .inference.comparison import Comparison
+    from .inference.fit import Fit
     from .inference.likelihood import Score, score
+    from .inference.simulate import simulate
     from .report.scene import view
     from .results.solution import Solution
     from .study.demo import write_demo
+    from .study.ranking import compare
     from .study.study import Study
 
 __all__ = [
+    "Comparison",
+    "Fit",
     "InputError",
     "NoSolutionError",
     "Score",
@@ -24,13 +30,19 @@ __all__ = [
     "Study",
     "TerritoryError",
     "__version__",
+    "compare",
     "score",
+    "simulate",
     "view",
     "write_demo",
 ]
 
 # Imported on first use, so that `--help` loads no numerical library.
 _HOMES = {
+    "Comparison": ".inference.comparison",
+    "Fit": ".inference.fit",
+    "compare": ".study.ranking",
+    "simulate": ".inference.simulate",
     "Score": ".inference.likelihood",
     "Solution": ".results.solution",
     "Study": ".study.study",

@@ -1,8 +1,9 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
@@ -10,9 +11,6 @@ from typer import Argument, Option
 import fem_territory as ft
 
 from ..core.parallel import on_root
-
-if TYPE_CHECKING:
-    from ..study.study import Study
 
 app = typer.Typer(
     add_completion=False,
@@ -52,16 +50,13 @@ def _options(
 
 @app.command()
 def demo(output: Output = Path("demo")) -> None:
-    """Write a study on a real DEM, with simulated fixes, and run it."""
+    """Fit and report on a real DEM, with simulated fixes."""
     from .terminal import progress, say
 
     with progress():
         path = ft.write_demo(output)
-        study = ft.Study.load(path)
-        study.mesh(output)
-    _solve(study, None, output)
-    say(f"\nThe fixes are simulated, from the model called full. Look at {output / 'full' / 'map.png'}.")
-    say(f"To model your own packs, start from a copy of {path}.")
+    fit(path, output)
+    say(f"The fixes are simulated, from the model called full. To model your own packs, start from {path}.")
 
 
 @app.command()
@@ -77,7 +72,7 @@ def check(study: StudyPath, as_json: AsJson = False) -> None:
 
 @app.command()
 def mesh(study: StudyPath, output: Output, size: MeshSize = None) -> None:
-    """Write the mesh as DIR/mesh.msh, and its preview as DIR/mesh.png."""
+    """Write the mesh and its preview: DIR/mesh.msh and mesh.png."""
     from .terminal import progress, say, show_warnings
 
     with progress():
@@ -90,11 +85,86 @@ def mesh(study: StudyPath, output: Output, size: MeshSize = None) -> None:
 @app.command()
 def solve(study: StudyPath, output: Output, model: ModelName = None, size: MeshSize = None, petsc: Petsc = "") -> None:
     """Solve each model at the study's values, into DIR/NAME/."""
+    from ..study.solving import solve_each
+    from ..study.study import open_workspace
+    from .results import show_solved
+    from .terminal import progress
+
+    with progress():
+        outcomes = list(solve_each(open_workspace(study, size, petsc), model, output))
+    show_solved([outcome for outcome in outcomes if isinstance(outcome, dict)], output)
+    _raise_failures(outcome for outcome in outcomes if isinstance(outcome, ft.NoSolutionError))
+
+
+@app.command()
+def fit(
+    study: StudyPath,
+    output: Output,
+    model: ModelName = None,
+    bootstrap: Annotated[int, Option(metavar="N", help="Add a block bootstrap of N replicates.")] = 0,
+    wider: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Also refit with the boundary moved out, such as by 0.25 of its length."),
+    ] = None,
+    size: MeshSize = None,
+    petsc: Petsc = "",
+) -> None:
+    """Fit and rank the models, and write DIR/report.html.
+
+    A run that was killed goes on from where it stopped.
+    """
+    from .results import show_comparison
     from .terminal import progress
 
     with progress():
         loaded = ft.Study.load(study, mesh_size_m=size, petsc_options=petsc)
-    _solve(loaded, model, output)
+        comparison = loaded.fit(model, output, bootstrap=bootstrap, wider=wider)
+    show_comparison(comparison, output)
+    _raise_failures(comparison.failed.values())
+
+
+@app.command()
+def compare(
+    fits: Annotated[list[Path], Argument(metavar="DIR/NAME...", help="The folders of fitted models.")], output: Output
+) -> None:
+    """Rank stored fits, and write DIR/report.html."""
+    from .results import show_comparison
+
+    show_comparison(on_root(lambda: ft.compare(fits, output)), output)
+
+
+@app.command()
+def validate(
+    study: StudyPath, output: Output, model: ModelName = None, size: MeshSize = None, petsc: Petsc = ""
+) -> None:
+    """Score the models on held-out fixes, beside KDEs."""
+    from .results import show_validation
+    from .terminal import progress
+
+    with progress():
+        result = ft.Study.load(study, mesh_size_m=size, petsc_options=petsc).validate(model, output)
+    show_validation(result, output)
+    _raise_failures(result["failed"].values())
+
+
+@app.command()
+def simulate(
+    solution: SolutionFolder,
+    output: Annotated[Path, Option("--output", "-o", metavar="FIXES.csv", help="The table to write.")],
+    fixes: Annotated[int, Option("--fixes", "-n", metavar="N", help="The number of fixes for each pack.")] = 200,
+    seed: Annotated[int, Option(help="The seed of the random numbers.")] = 0,
+    fixes_per_relaxation: Annotated[
+        float | None, Option(metavar="R", help="Make them autocorrelated, with R fixes in a relaxation time.")
+    ] = None,
+) -> None:
+    """Draw simulated fixes from a stored solution."""
+    from .terminal import say
+
+    def draw() -> int:
+        stored = ft.Solution.load(solution)
+        return len(ft.simulate(stored, fixes, seed=seed, fixes_per_relaxation=fixes_per_relaxation, output=output))
+
+    say(f"{on_root(draw):,} simulated fixes, in {output}.")
 
 
 @app.command()
@@ -145,12 +215,6 @@ def view(
     on_root(lambda: ft.view(ft.Solution.load(solution), output, exaggeration))
 
 
-def _solve(study: "Study", model: str | None, output: Path) -> None:
-    from .results import show_solved
-    from .terminal import progress
-
-    with progress():
-        outcomes = list(study._solve_each(model, output))
-    show_solved([outcome for outcome in outcomes if isinstance(outcome, dict)], output)
-    if failures := [str(outcome) for outcome in outcomes if isinstance(outcome, ft.NoSolutionError)]:
-        raise ft.NoSolutionError("\n".join(failures))
+def _raise_failures(failures: Iterable[object]) -> None:
+    if messages := list(map(str, failures)):
+        raise ft.NoSolutionError("\n".join(messages))

@@ -8,6 +8,7 @@ from ..landscape.fix_files import describe_dropped
 from .terminal import say, show_table, show_warnings
 
 if TYPE_CHECKING:
+    from ..inference.comparison import Comparison
     from ..inference.likelihood import Score
 
 
@@ -26,6 +27,55 @@ def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
             headings += ["Fixes", "log L"]
             rows.append(["All", "", "", *_scores(summary)])
         show_table(headings, rows)
+
+
+def show_comparison(comparison: "Comparison", output: Path) -> None:
+    show_warnings(comparison.best.record["warnings"])
+    show_warnings(f"{fit.name}: {warning}" for fit in comparison.fits for warning in fit.warnings)
+    show_warnings(comparison.warnings)
+    formats = {
+        "k": "d",
+        "log_likelihood": ".2f",
+        "aic": ".2f",
+        "delta_aic": ".2f",
+        "weight": ".3f",
+        "mesh_error_aic": ".2f",
+    }
+    rows = [(row["name"], *(format(row[key], spec) for key, spec in formats.items())) for row in comparison.table()]
+    say()
+    show_table(["Model", "k", "log L", "AIC", "ΔAIC", "Weight", "Mesh error"], rows)
+    best = comparison.best
+    if best.intervals:
+        say()
+        rows = [
+            (
+                key,
+                *(
+                    "open" if value is None else f"{value:.{8 if key.startswith('den_') else 4}g}"
+                    for value in (best.parameters[key], *ends)
+                ),
+            )
+            for key, ends in best.intervals.items()
+        ]
+        show_table([f"Parameter of {best.name}", "Estimate", "95% from", "to"], rows)
+    if comparison.territoriality:
+        say(f"\n{comparison.territoriality['statement']}")
+    say(f"\nThe report is {output / 'report.html'}.")
+
+
+def show_validation(result: dict[str, Any], output: Path) -> None:
+    from ..report.tables import validation_tables
+
+    show_warnings(result["warnings"])
+    rows = [
+        (
+            *(row["method"], f"{row['score']:.3f}", f"{row['inside_50']:.0%}", f"{row['inside_95']:.0%}"),
+            "" if row["pack_left_out"] is None else f"{row['pack_left_out']:.3f}",
+        )
+        for row in validation_tables(result)["validation"]
+    ]
+    show_table(["Method", "Mean log density", "In 50% range", "In 95% range", "Pack left out"], rows)
+    say(f"\nHigher is better. The details are in {output / 'validation.json'}.")
 
 
 def show_score(score: "Score") -> None:

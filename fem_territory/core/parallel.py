@@ -47,6 +47,16 @@ def on_root(job: Callable[[], T]) -> T:
     return value
 
 
+def shared_out(job: Callable[[int], T], count: int) -> list[T]:
+    """`job` of 0 to `count` - 1, each on one rank. The jobs must not communicate. Every rank gets every value."""
+    comm = world()
+    if comm is None:
+        return [job(index) for index in range(count)]
+    with abort_on_surprise():
+        shares = comm.allgather(on_every_rank(lambda: list(map(job, range(comm.rank, count, comm.size))), comm))
+    return [shares[index % comm.size][index // comm.size] for index in range(count)]
+
+
 def on_every_rank(job: Callable[[], T], comm: Any) -> T:
     """Run `job`, which must not communicate, on each rank. Where one fails, all raise its error."""
     value, error = _attempt(job)

@@ -29,6 +29,8 @@ class PackState:
 class Assembler(Protocol):
     pattern: tuple[Ints, Ints]  # the row and the column of each entry of a block
 
+    def __init__(self, space: Space) -> None: ...
+
     def habitat(self, potential: Floats, log_mobility: Floats) -> Any:
         """Whatever can be worked out once for these coefficients."""
 

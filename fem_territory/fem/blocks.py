@@ -15,6 +15,7 @@ from ..core.arrays import Floats, Ints
 from .space import Space
 
 _DEEPEST = 1e-150  # one pass resolves the density down to this, clear of underflow
+_STALE_RATIO = 1.1
 _REFINEMENTS = 10
 _REFINED_TO = 1e-10
 
@@ -45,7 +46,7 @@ class PackBlocks:
         self._in, self._other, self._out = (_Rows(count, space) for _ in range(3))
         self._leak = np.zeros((count, space.owned))
         self.pins: tuple[Ints, Ints] = np.empty(0, int), np.empty(0, int)
-        self._response = np.empty((count, space.owned))  # to the leak, with unit mass
+        self._response = np.full((count, space.owned), np.nan)  # to the leak, with unit mass
 
     def pin(self, density: Floats) -> None:
         """Pin each pack where it is densest: a pin in a tail would cost digits. Assemble and factor after this."""
@@ -79,6 +80,27 @@ class PackBlocks:
             self._by_pull[pack].multAdd(self._other.vectors[pack], out, out)
         self._out.array[self.pins] += self._space.integral(density)[self.pins[0]] - density[self.pins]
         return self._out.array
+
+    def multiply_transposed(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The transpose of `multiply`: the parts that belong to the density and to the pull."""
+        self._in.array[:] = weights
+        for pack, known in enumerate(self._in.vectors):
+            self._by_density[pack].multTranspose(known, self._out.vectors[pack])
+            self._by_pull[pack].multTranspose(known, self._other.vectors[pack])
+        mass_part = self._at_pins(weights)[:, None] * (self._space.volumes - self._leak)
+        return self._out.array + mass_part, self._other.array
+
+    def solve_transposed(self, right_side: Floats) -> Floats:
+        through_leak = self._space.ranks.mesh_sum((self._response * right_side).sum(axis=1))
+        self._in.array[:] = right_side + through_leak[:, None] * (self._leak - self._space.volumes)
+        for factor, known, unknown in zip(self._factors, self._in.vectors, self._out.vectors, strict=True):
+            factor.applyTranspose(known, unknown)
+        return self._out.array.copy()
+
+    def are_factored_near(self, density: Floats) -> bool:
+        """Whether the factors were made at so like a density, tails included, that they still serve."""
+        ratio = density / self._response
+        return self._space.ranks.everywhere(((ratio > 1 / _STALE_RATIO) & (ratio < _STALE_RATIO)).all())
 
     def solve(self, right_side: Floats) -> Floats:
         """The inverse of `multiply` at no pull, as of the last `factor`."""

@@ -5,9 +5,9 @@ exp(potential), which holds the animals and their scent, and the geometric one o
 The means vary smoothly with the mesh size, which is what lets extrapolation work on rough ground.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,11 @@ from ..core.arrays import Floats
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadrature import Quadrature
-from ..model.model import Model, SampledSite
-from ..model.terms import Movement
+from ..model.model import Model, SampledSite, with_dens
+from ..model.terms import Field, Movement
 from .space import Space
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,11 @@ class CoefficientSampler:
     ) -> None:
         self._landscape, self._model, self._meshes, self._spaces = landscape, model, meshes, spaces
         self._quadrature = quadrature
-        self.quadrature_site = SampledSite(landscape.layers, quadrature.points)
+        self._quadrature_site = {name: landscape.layers[name].sample(quadrature.points) for name in model.layers}
         self._points = [mesh.points[space.vertices] for mesh, space in zip(meshes.levels, spaces, strict=True)]
         self._vertex_sites = [SampledSite(landscape.layers, points) for points in self._points]
         self._hat_areas = self._hat_integrals(np.ones(len(quadrature.points)))
+        self._potentials: dict[tuple[float, ...], Field] = {}
         self._habitats: dict[tuple[float, ...], list[tuple[Floats, Floats]]] = {}
 
     def sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
@@ -53,7 +56,7 @@ class CoefficientSampler:
         movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
-        offsets = self._points[level] - den_points(packs)[:, None]
+        offsets = self._points[level] - den_points(with_dens(packs, values))[:, None]
         return Coefficients(
             potential=np.array([potential for potential, _ in habitats]),
             log_mobility=np.array([log_mobility for _, log_mobility in habitats]),
@@ -63,17 +66,20 @@ class CoefficientSampler:
             over_marking=_rows(movements, "over_marking"),
         )
 
+    def quadrature_potential(self, values: Mapping[str, float], pack: Pack) -> Field:
+        """A pack's potential at the quadrature points. The latest two are remembered, for packs that share them."""
+        key = self._model.habitat_values(values, pack.name)
+        return _remembered(
+            self._potentials, key, lambda: self._model.movement(self._quadrature_site, values, pack.name).potential, 2
+        )
+
     def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[tuple[Floats, Floats]]:
         """The potential and the log mobility on every mesh. The latest few are remembered."""
         key = self._model.habitat_values(values, pack.name)
-        habitat = self._habitats.pop(key, None) or self._local_means(values, pack)
-        self._habitats[key] = habitat
-        if len(self._habitats) > keep + 8:
-            del self._habitats[next(iter(self._habitats))]
-        return habitat
+        return _remembered(self._habitats, key, lambda: self._local_means(values, pack), keep + 8)
 
     def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[tuple[Floats, Floats]]:
-        movement = self._model.movement(self.quadrature_site, values, pack.name)
+        movement = self._model.movement(self._quadrature_site, values, pack.name)
         if np.ndim(movement.potential) == np.ndim(movement.log_mobility) == 0:
             return [(np.full(space.owned, movement.potential), np.zeros(space.owned)) for space in self._spaces]
         potential = np.broadcast_to(movement.potential, len(self._quadrature.points))
@@ -96,6 +102,13 @@ class CoefficientSampler:
         for mesh in reversed(self._meshes.levels[:-1]):
             integrals.insert(0, mesh.restrict(integrals[0]))
         return integrals
+
+
+def _remembered(cache: dict[Any, T], key: object, compute: Callable[[], T], keep: int) -> T:
+    cache[key] = value = cache.pop(key) if key in cache else compute()
+    if len(cache) > keep:
+        del cache[next(iter(cache))]
+    return value
 
 
 def _rows(movements: list[Movement], part: str) -> Floats:

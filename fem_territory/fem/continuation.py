@@ -47,11 +47,15 @@ class Path:
     def is_end(self, waypoint: Waypoint) -> bool:
         return waypoint.position >= self._end
 
-    def follow(self, guess: Waypoint | None, keep_factors: bool = False) -> Waypoint:
+    def jump(self, guess: Floats) -> Waypoint | None:
+        """The path's end, straight from a guess at it."""
+        return self._attempt(self._end, guess)
+
+    def follow(self, guess: Waypoint | None) -> Waypoint:
         """The furthest steady state that can be reached, from a guess where that helps."""
         here = None
         if guess is not None:
-            here = self._attempt(guess.position, guess.density, keep_factors)
+            here = self._attempt(guess.position, guess.density)
             if here is None and min(guess.position, self._end) > NO_OVER_MARKING:
                 here = self._attempt(NO_OVER_MARKING, guess.density)
         here = here or self._without_scent()
@@ -77,7 +81,7 @@ class Path:
                 break
         return here
 
-    def _attempt(self, position: float, guess: Floats, keep_factors: bool = False) -> Waypoint | None:
+    def _attempt(self, position: float, guess: Floats) -> Waypoint | None:
         trial = Waypoint(position, guess)
         self._set_position(trial)
         log.debug(
@@ -86,7 +90,7 @@ class Path:
             100 * min(position / self._end, 1),
         )
         tolerance = self._tolerance if self.is_end(trial) else WAYPOINT_TOLERANCE
-        density = self._newton.solve(guess, tolerance, keep_factors)
+        density = self._newton.solve(guess, tolerance)
         # Far from a solution Newton can land on a root with negative animals.
         if density is None or self._space.ranks.largest(self._space.integral(np.abs(density))) > 1.05:
             return None

@@ -61,6 +61,11 @@ class Equations:
         foreign_change = self._linearised_scent.foreign_change(self.sizes * change)
         return self.blocks.multiply(change, self.coefficients.scent_response * foreign_change)
 
+    def jacobian_transposed_times(self, weights: Floats) -> Floats:
+        by_density, by_pull = self.blocks.multiply_transposed(weights)
+        by_foreign = self.coefficients.scent_response * by_pull
+        return by_density + self.sizes * self._linearised_scent.foreign_change_transposed(by_foreign)
+
     def _states(self) -> Iterator[PackState]:
         for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
             yield PackState(density, pull, self._distance[pack], self._habitats[pack % len(self._habitats)])

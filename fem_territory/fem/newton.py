@@ -55,13 +55,14 @@ class Newton:
         ksp.getPC().setPythonContext(SimpleNamespace(apply=self._precondition))
         snes.setFromOptions()
 
-    def solve(self, guess: Floats, tolerance: float = 0.0, keep_factors: bool = False) -> Floats | None:
+    def solve(self, guess: Floats, tolerance: float = 0.0) -> Floats | None:
         """The density that solves the equations, or None. `tolerance` loosens the solver's own."""
         equations = self.equations
         self.last_steps, self._has_converged = 0, False
         if not equations.set_density(guess):
             self.last_failure = "infinite scent"
             return None
+        keep_factors = equations.blocks.are_factored_near(guess)
         if not keep_factors:
             equations.blocks.pin(guess)
         equations.linearise()

@@ -1,58 +1,43 @@
-"""From parameter values to a solution: solve on each nested mesh from the one before, and extrapolate."""
+"""From a landscape, its packs and parameter values to a solution."""
 
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
 import numpy as np
 from mpi4py import MPI
 
-from ..core.arrays import Floats
 from ..core.errors import listed
 from ..core.parallel import abort_on_surprise
 from ..core.progress import Stopwatch
 from ..landscape.landscape import Landscape, Pack, relative_sizes
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import QuadraticMesh
-from ..model.model import Model
+from ..meshing.quadrature import MAX_POINTS
+from ..model.model import Model, with_dens
 from ..results.solution import Diagnostics, Solution, quadrature_for
 from . import guards
 from .assembly import Assembler, EdgeAssembler, FormAssembler
 from .coefficients import Coefficients, CoefficientSampler
-from .continuation import WAYPOINT_TOLERANCE, Path, Waypoint
 from .equations import Equations
+from .nested import NestedNewton, SteadyState
 from .newton import Newton
 from .options import petsc_options, unused
 from .ranks import RankGrid
 from .space import Space
-
-_MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
 
 
 @dataclass(frozen=True)
 class SolverSettings:
     assembly: Literal["edges", "form"] = "edges"
     petsc_options: Mapping[str, str] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    """How far one mesh got."""
-
-    reached: Waypoint
-    is_complete: bool
-    health: guards.Health
-    moved: float
-    shape: Floats  # log u - potential, for this rank's packs, at all of the mesh's vertices
-
-    @property
-    def is_sound(self) -> bool:
-        return self.is_complete and self.moved <= _MOST_MOVED and not guards.collapsed(self.health, None).any()
+    max_quadrature_points: int = MAX_POINTS
+    is_alone: bool = False  # each rank solves by itself
 
 
 class Solver:
-    """One model on one set of meshes. Every rank builds it and calls it alike. Close it, or use it in `with`."""
+    """One model on one set of meshes. Every rank builds it in a `with` statement, and calls it alike."""
 
     def __init__(
         self,
@@ -65,119 +50,83 @@ class Solver:
     ) -> None:
         self.landscape, self.packs, self.model, self.meshes = landscape, packs, model, meshes
         self._settings, self.stopwatch = settings or SolverSettings(), stopwatch or Stopwatch()
-        # Abort comes before any clean-up, which is collective and would hang on a rank that failed alone.
+        self.levels: list[Newton] = []
+        self.solves = 0
         with ExitStack() as resources, abort_on_surprise():
-            self.ranks = RankGrid(MPI.COMM_WORLD, len(packs))
-            resources.callback(self.ranks.close)
-            spaces = [Space(mesh, landscape.length_m, self.ranks, self.stopwatch) for mesh in meshes.levels]
-            with self.stopwatch.stage("compile" if self._settings.assembly == "form" else "solve"):
-                assemblers = list(map(self._assembler, spaces))
-            with self.stopwatch.stage("read"):
-                self.mesh = QuadraticMesh.over(meshes)
-                self.quadrature = quadrature_for(self.mesh, landscape, model)
-                self.sampler = CoefficientSampler(landscape, model, meshes, self.quadrature, spaces)
-                for layer in model.layers:
-                    self.sampler.quadrature_site[layer]
-            self.levels: list[Newton] = []
-            with self.stopwatch.stage("solve"), petsc_options(self._settings.petsc_options):
-                for space, assembler in zip(spaces, assemblers, strict=True):
-                    self.levels.append(Newton(Equations(space, assembler, relative_sizes(packs)[self.ranks.packs])))
-                    resources.callback(self.levels[-1].close)
-                self._unused_options = set(unused(self._settings.petsc_options))
+            self._build(resources)
             self._resources = resources.pop_all()
+
+    def _build(self, resources: ExitStack) -> None:
+        landscape, model, meshes, settings = self.landscape, self.model, self.meshes, self._settings
+        self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else MPI.COMM_WORLD, len(self.packs))
+        resources.callback(self.ranks.close)
+        self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
+        spaces = [Space(mesh, landscape.length_m, self.ranks, self.stopwatch) for mesh in meshes.levels]
+        assembler_for: type[Assembler] = FormAssembler if settings.assembly == "form" else EdgeAssembler
+        with self.stopwatch.stage("compile" if assembler_for is FormAssembler else "solve"):
+            assemblers = [assembler_for(space) for space in spaces]
+        with self.stopwatch.stage("read"):
+            self.mesh = QuadraticMesh.over(meshes)
+            self.quadrature = quadrature_for(self.mesh, landscape, model, settings.max_quadrature_points)
+            self.sampler = CoefficientSampler(landscape, model, meshes, self.quadrature, spaces)
+        self._unused_options = set(settings.petsc_options)
+        with self.solving():
+            for space, assembler in zip(spaces, assemblers, strict=True):
+                self.levels.append(Newton(Equations(space, assembler, relative_sizes(self.packs)[self.ranks.packs])))
+                resources.callback(self.levels[-1].close)
+        self.nested = NestedNewton(meshes, self.levels)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._resources.close()
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        # Abort comes before the clean-up, which is collective and would hang on a rank that failed alone.
+        with self._resources, abort_on_surprise():
+            if error is not None:
+                raise error
+
+    @contextmanager
+    def solving(self) -> Iterator[None]:
+        """Work with PETSc, under the user's options and on the clock. The guards catch whatever overflows."""
+        options = self._settings.petsc_options
+        with abort_on_surprise(), self.stopwatch.stage("solve"), petsc_options(options), np.errstate(all="ignore"):
+            yield
+            self._unused_options.intersection_update(unused(options))
 
     def solve(self, values: Mapping[str, float]) -> Solution:
         """The steady state at these parameter values, on every rank."""
-        with abort_on_surprise():
-            return self._solve(values)
+        return self.solution(values, self.steady_state(values))
 
-    def _solve(self, values: Mapping[str, float]) -> Solution:
-        steps_before = sum(level.steps for level in self.levels)
-        with self.stopwatch.stage("solve"), petsc_options(self._settings.petsc_options):
-            coarse, fine = self._climb(values)
-            shape, errors = self._extrapolate(coarse, fine)
-            self._unused_options.intersection_update(unused(self._settings.petsc_options))
+    def steady_state(
+        self, values: Mapping[str, float], earlier: SteadyState | None = None, persist: bool = True
+    ) -> SteadyState:
+        """Start from an `earlier` state where that works. Without `persist`, give up where coarse meshes fail."""
+
+        def coefficients_on(level: int) -> Coefficients:
+            return self.sampler.sample(level, self.own_packs, values)
+
+        self.solves += 1
+        packs = with_dens(self.packs, values)
+        with self.solving():
+            warm = self.nested.from_earlier(coefficients_on, packs, earlier) if earlier else None
+            return warm or self.nested.from_nothing(coefficients_on, packs, persist)
+
+    def solution(self, values: Mapping[str, float], state: SteadyState) -> Solution:
+        shape, errors = state.shape, self.nested.mesh_errors(state)
         with self.stopwatch.stage("normalise"):
-            for row, pack in zip(shape, self._own_packs, strict=True):
-                potential = self.model.movement(self.sampler.quadrature_site, values, pack.name).potential
+            for row, pack in zip(shape, self.own_packs, strict=True):
+                potential = self.sampler.quadrature_potential(values, pack)
                 row -= self.quadrature.log_integral(self.quadrature.interpolate(row) + potential)
-        warnings = guards.cautions(self.packs, fine.health, errors, self.meshes.size_m)
+        warnings = guards.cautions(self.packs, state.fine.health, errors, self.meshes.size_m)
         if self._unused_options:
-            warnings.append(
-                f"PETSc did not use the option(s) {listed(sorted(self._unused_options))}. Check the spelling."
-            )
+            warnings.append(f"PETSc did not use {listed(sorted(self._unused_options))}. Check the option's spelling.")
         diagnostics = Diagnostics(
             mesh_size_m=self.meshes.size_m,
-            newton_iterations=sum(level.steps for level in self.levels) - steps_before,
-            max_scent_load=fine.health.load,
+            newton_iterations=sum(level.steps for level in self.levels),
+            max_scent_load=state.fine.health.load,
             mesh_error=None if errors is None else float(errors.max()),
             warnings=tuple(warnings),
         )
-        shapes = self.ranks.every_pack(shape)
-        return Solution(self.landscape, self.packs, self.model, dict(values), self.mesh, shapes, diagnostics)
-
-    @property
-    def _own_packs(self) -> tuple[Pack, ...]:
-        return tuple(self.packs[index] for index in self.ranks.packs)
-
-    def _assembler(self, space: Space) -> Assembler:
-        return FormAssembler(space) if self._settings.assembly == "form" else EdgeAssembler(space)
-
-    def _climb(self, values: Mapping[str, float]) -> tuple[_Outcome, _Outcome]:
-        """The outcomes on the two finest meshes. A coarse mesh that stalls hands on the furthest state it reached."""
-        outcomes: list[_Outcome] = []
-        for index, newton in enumerate(self.levels):
-            coefficients = self.sampler.sample(index, self._own_packs, values)
-            guess = None
-            if outcomes and np.isfinite(outcomes[-1].moved) and not guards.collapsed(outcomes[-1].health, None).any():
-                space = newton.equations.space
-                shape = space.from_mesh_order(self.meshes.levels[index - 1].prolong(outcomes[-1].shape))
-                guess = Waypoint(outcomes[-1].reached.position, space.normalised(shape + coefficients.potential))
-            outcomes.append(self._solve_level(index, coefficients, guess))
-            if index > 0 and all(outcome.health.is_blown_up for outcome in outcomes[-2:]):
-                break  # finer meshes would only take longer to say so
-        self._require_steady_state(outcomes[-2], outcomes[-1], self.levels[len(outcomes) - 1].last_failure)
-        return outcomes[-2], outcomes[-1]
-
-    def _solve_level(self, index: int, coefficients: Coefficients, guess: Waypoint | None) -> _Outcome:
-        newton = self.levels[index]
-        space = newton.equations.space
-        is_only_a_start = index < len(self.levels) - 2
-        path = Path(newton, coefficients, WAYPOINT_TOLERANCE if is_only_a_start else 0.0)
-        with np.errstate(all="ignore"):  # the guards catch whatever overflows
-            reached = path.follow(guess)
-            log_density = newton.finish(reached.density)
-            is_positive = self.ranks.everywhere(np.isfinite(log_density).all())
-            moved = self.ranks.largest(space.integral(np.abs(np.exp(log_density) - reached.density)))
-            health = guards.Health.of(newton.equations, reached.density)
-        shape = space.to_mesh_order(log_density - coefficients.potential)
-        return _Outcome(reached, path.is_end(reached), health, moved if is_positive else np.inf, shape)
-
-    def _require_steady_state(self, coarse: _Outcome, fine: _Outcome, failure: str) -> None:
-        collapsed = guards.collapsed(fine.health, coarse.health if coarse.is_complete and fine.is_complete else None)
-        if not fine.is_complete:
-            collapsed |= guards.collapsing(fine.health, self.packs, self.meshes.size_m)
-        has_stalled_under_load = not fine.is_complete and fine.health.load > guards.HIGH_LOAD
-        if fine.health.is_blown_up or (has_stalled_under_load and not collapsed.any()):
-            raise guards.blow_up_error(fine.health, fine.reached)
-        if collapsed.any():
-            raise guards.collapse_error(self.packs, collapsed)
-        if not fine.is_complete:
-            raise guards.newton_error(fine.reached, failure)
-        if not fine.is_sound:
-            raise guards.inexact_error(fine.moved)
-
-    def _extrapolate(self, coarse: _Outcome, fine: _Outcome) -> tuple[Floats, Floats | None]:
-        """Richardson's extrapolation, and each pack's estimate of the finest mesh's mean error in log u."""
-        if not coarse.is_sound:
-            return fine.shape, None
-        correction = self.meshes.levels[-2].prolong(fine.shape[:, : coarse.shape.shape[1]] - coarse.shape) / 3
-        space = self.levels[-1].equations.space
-        errors = space.integral(fine.reached.density * np.abs(space.from_mesh_order(correction)))
-        return fine.shape + correction, self.ranks.every_pack(errors)
+        parameters = {key: float(values[key]) for key in self.model.keys([pack.name for pack in self.packs])}
+        packs, shapes = with_dens(self.packs, values), self.ranks.every_pack(shape)
+        return Solution(self.landscape, packs, self.model, parameters, self.mesh, shapes, diagnostics)

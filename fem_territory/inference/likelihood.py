@@ -56,7 +56,7 @@ def score(
     if per_fix is not None and Path(per_fix).resolve() == Path(fixes).resolve():
         raise InputError(f"{per_fix} is the table of fixes itself. Give --per-fix another name.")
     table, landscape = read_table(Path(fixes)), solution.landscape
-    columns = Columns(pack, x, y, None if crs is None else parse_crs(crs, "--crs"))
+    columns = Columns(pack, x, y, None if crs is None else parse_crs(crs, "--crs"), time=())
     found = read_fixes(table, columns, landscape.crs, "--{}")
     remedy = "Pass --skip-unscorable to leave such rows out."
     is_stranger = found.positions_in(solution.pack_names) < 0
@@ -80,7 +80,7 @@ def score_fixes(solution: Solution, fixes: Fixes) -> Score:
     for index, name in enumerate(solution.pack_names):
         own = fixes.pack == index
         if own.any():
-            by_row[fixes.rows[own]] = values = Probe(solution, fixes.points[own]).log_density(index)
+            by_row[fixes.rows[own]] = values = Probe(solution, fixes.points[own]).log_likelihood(index)
             packs[name] = PackScore(len(values), float(values.sum()))
     total = sum(each.log_likelihood for each in packs.values())
     return Score(total, len(fixes), packs, dict(fixes.dropped), by_row)

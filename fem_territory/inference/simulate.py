@@ -1,12 +1,25 @@
 """Drawing simulated fixes from a solution."""
 
+import math
+import os
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import ndtr
 
 from ..core.arrays import Floats
+from ..core.atomic import replace_file
+from ..core.errors import InputError
+from ..core.text_files import write_csv
 from ..meshing.mesh import signed_areas
-from ..results.solution import Probe, Solution, log_densities_at_quadrature, quadrature_for
+from ..results.ranges import ranking_quadrature
+from ..results.solution import Probe, Solution, log_densities_at_quadrature
 
 _HEADROOM = 0.5  # in log density, over the largest value seen in a cell
+_POOL_SIDE = 200
+_MOST_FIXES = 5_000_000
 
 
 class FixSampler:
@@ -14,7 +27,7 @@ class FixSampler:
 
     def __init__(self, solution: Solution) -> None:
         self._solution, mesh = solution, solution.mesh
-        quadrature = quadrature_for(mesh, solution.landscape, solution.model)
+        quadrature = ranking_quadrature(solution)
         self._corners, self._areas = mesh.nodes[mesh.cells[:, :3]], signed_areas(mesh.nodes, mesh.cells)
         self._bounds = [
             quadrature.cell_maxima(values) + _HEADROOM for values in log_densities_at_quadrature(solution, quadrature)
@@ -33,3 +46,52 @@ class FixSampler:
             else:
                 drawn = np.vstack([drawn, points[rng.random(batch) < np.exp(log_density - bound[cells])]])
         return drawn[:count]
+
+    def tracks(
+        self, pack: int, count: int, fixes_per_relaxation: float, rng: np.random.Generator, copies: int = 1
+    ) -> Floats:
+        """Autocorrelated fixes with the same density, by copy, fix and axis.
+
+        An Ornstein-Uhlenbeck process picks its way through a pool of independent draws that is sorted into a square,
+        by easting and then by northing. So each fix has the right density, and near times give near places.
+        """
+        side = max(_POOL_SIDE, math.isqrt(4 * count))
+        pool = self.draw(pack, side**2, rng)
+        strips = pool[np.argsort(pool[:, 0])].reshape(side, side, 2)
+        square = np.take_along_axis(strips, np.argsort(strips[..., 1], axis=1)[..., None], axis=1)
+        memory = math.exp(-1 / fixes_per_relaxation)
+        kicks = rng.normal(size=(copies, count, 2))
+        kicks[:, 1:] *= math.sqrt(1 - memory**2)
+        cells = np.minimum(side * ndtr(lfilter([1], [1, -memory], kicks, axis=1)), side - 1).astype(int)
+        return square[cells[..., 0], cells[..., 1]]
+
+
+def simulate(
+    solution: Solution,
+    fixes_per_pack: int,
+    *,
+    seed: int = 0,
+    fixes_per_relaxation: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> pd.DataFrame:
+    """Draw fixes from a solution: a table of pack, x and y in its CRS, which is also written to `output` as CSV.
+
+    With `fixes_per_relaxation` the fixes are autocorrelated, like a GPS collar's, and have hourly timestamps.
+    """
+    if not 1 <= fixes_per_pack <= _MOST_FIXES or seed < 0:
+        raise InputError(f"Ask for 1 to {_MOST_FIXES:,} fixes a pack, with a seed of 0 or more.")
+    if fixes_per_relaxation is not None and not fixes_per_relaxation > 0:
+        raise InputError("The fixes in a relaxation time should be a positive number, such as 4.")
+    sampler, rng, tables = FixSampler(solution), np.random.default_rng(seed), []
+    for pack, name in enumerate(solution.pack_names):
+        if fixes_per_relaxation is None:
+            points, extra = sampler.draw(pack, fixes_per_pack, rng), {}
+        else:
+            points = sampler.tracks(pack, fixes_per_pack, fixes_per_relaxation, rng)[0]
+            extra = {"timestamp": (np.datetime64("2000-01-01T00:00:00") + 3600 * np.arange(fixes_per_pack)).astype(str)}
+        tables.append(pd.DataFrame({"pack": name, "x": points[:, 0].round(3), "y": points[:, 1].round(3), **extra}))
+    table = pd.concat(tables, ignore_index=True)
+    if output is not None:
+        with replace_file(Path(output)) as scratch:
+            write_csv(scratch, list(table.columns), table.itertuples(index=False))
+    return table

@@ -1,16 +1,18 @@
 """From a table to fixes: which columns hold what, and in which CRS."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from ..core.arrays import Floats
 from ..core.errors import InputError, listed
 from .crs import WGS84, transform
 from .fixes import Fixes
 from .tables import Table, fold
+from .times import TimeError, parse_times
 
 _LONGITUDES = ("lon", "long", "lng", "longitude", "location-long", "location_long", "location.long")
 _LATITUDES = ("lat", "latitude", "location-lat", "location_lat", "location.lat")
@@ -31,6 +33,8 @@ class Columns:
     x: str | None = None
     y: str | None = None
     crs: CRS | None = None
+    time: tuple[str, ...] | None = None  # one column, or a date and a time of day; () for none
+    date_order: str | None = None
 
 
 def find_columns(table: Table, stated: Columns, working_crs: CRS, setting: str) -> Columns:
@@ -40,7 +44,8 @@ def find_columns(table: Table, stated: Columns, working_crs: CRS, setting: str) 
     if x in _LATITUDES or y in _LONGITUDES:
         raise InputError(f"{table.path}: x must be the longitude and y the latitude. Swap {setting.format('x')} and y.")
     in_degrees = x in _LONGITUDES and y in _LATITUDES
-    return Columns(**headings, crs=stated.crs or (WGS84 if in_degrees else working_crs))
+    time = stated.time if stated.time is not None else tuple(table.header[at] for at in table.find(["timestamp"])[:1])
+    return replace(stated, **headings, crs=stated.crs or (WGS84 if in_degrees else working_crs), time=time)
 
 
 def read_fixes(table: Table, columns: Columns, working_crs: CRS, setting: str) -> Fixes:
@@ -50,9 +55,18 @@ def read_fixes(table: Table, columns: Columns, working_crs: CRS, setting: str) -
     pack, x, y = (table.column(getattr(columns, role), setting.format(role)) for role in ("pack", "x", "y"))
     names, pack_of = _number_packs(table.text(pack))
     raw = np.column_stack([table.numbers(x), table.numbers(y)])
-    fixes = Fixes(names, pack_of, transform(raw, columns.crs, working_crs), np.arange(len(raw)))
+    fixes = Fixes(
+        names,
+        pack_of,
+        transform(raw, columns.crs, working_crs),
+        np.arange(len(raw)),
+        {},
+        _times(table, columns, setting),
+    )
     fixes = fixes.without(np.isnan(raw).any(axis=1), "no coordinates")
     fixes = fixes.without(fixes.pack < 0, "no pack name")
+    if fixes.times is not None:
+        fixes = fixes.without(np.isnan(fixes.times), "no time")
     lost = ~np.isfinite(fixes.points).all(axis=1)
     if lost.any():
         row = fixes.rows[lost.argmax()]
@@ -67,6 +81,20 @@ def read_fixes(table: Table, columns: Columns, working_crs: CRS, setting: str) -
 
 def describe_dropped(dropped: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} ({reason})" for reason, count in dropped.items())
+
+
+def _times(table: Table, columns: Columns, setting: str) -> Floats | None:
+    if not columns.time:
+        return None
+    parts = [table.text(table.column(name, setting.format("time"))) for name in columns.time]
+    cells = [" ".join(row).strip() for row in zip(*parts, strict=True)]
+    try:
+        return parse_times(cells, columns.date_order)
+    except TimeError as error:
+        raise InputError(
+            f'{table.place(error.index)}: "{cells[error.index]}" {error}, or set {setting.format("time")} = [] '
+            "to use no times."
+        ) from None
 
 
 def _heading(table: Table, role: str, stated: str | None, setting: str) -> str:

@@ -24,6 +24,7 @@ class Fixes:
     points: Floats
     rows: Ints  # into the table that they came from
     dropped: Mapping[str, int] = field(default_factory=dict)
+    times: Floats | None = None  # in seconds
 
     def __len__(self) -> int:
         return len(self.pack)
@@ -36,7 +37,31 @@ class Fixes:
             return self
         kept = ~unwanted
         dropped = dict(Counter(self.dropped) + Counter({reason: int(unwanted.sum())}))
-        return replace(self, pack=self.pack[kept], points=self.points[kept], rows=self.rows[kept], dropped=dropped)
+        pack, points, rows = self.pack[kept], self.points[kept], self.rows[kept]
+        return replace(
+            self,
+            pack=pack,
+            points=points,
+            rows=rows,
+            dropped=dropped,
+            times=None if self.times is None else self.times[kept],
+        )
+
+    def tracks(self) -> dict[int, Ints]:
+        """For each pack that has fixes, their indices in order of time, or else of rows."""
+        order = np.lexsort((self.rows,) if self.times is None else (*self.points.T, self.times))
+        return {int(pack): order[self.pack[order] == pack] for pack in np.unique(self.pack)}
+
+    def thinned(self, seconds: float) -> Self:
+        """Each pack's first fix, and then each that comes at least this long after the last one kept."""
+        assert self.times is not None
+        unwanted = np.ones(len(self), bool)
+        for order in self.tracks().values():
+            times, position = self.times[order], 0
+            while position < len(order):
+                unwanted[order[position]] = False
+                position = max(position + 1, int(np.searchsorted(times, times[position] + seconds)))
+        return self.without(unwanted, "thinned")
 
     def positions_in(self, names: Sequence[str]) -> Ints:
         """For each fix, its pack's place among `names`, or -1."""

@@ -11,7 +11,7 @@ from pyproj import CRS
 from ..core.arrays import Bools, Floats
 from .raster import Raster
 
-ELEVATION = "elevation"
+ELEVATION, SLOPE = "elevation", "slope"
 
 # Points this near the outline count as inside, so that rounding loses none that lie on it.
 EDGE_TOLERANCE_M = 1e-3

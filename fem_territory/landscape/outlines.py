@@ -7,11 +7,11 @@ import shapely
 from pyproj import CRS
 
 from ..core.errors import InputError
-from .crs import horizontal, transform_shape
+from .crs import horizontal, transform
 
 
-def read_polygons(path: Path, place: str, working_crs: CRS) -> shapely.Geometry:
-    """The union of a file's polygons, in the working CRS."""
+def read_shapes(path: Path, place: str, working_crs: CRS) -> np.ndarray:
+    """A file's geometries, in the working CRS."""
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -24,16 +24,25 @@ def read_polygons(path: Path, place: str, working_crs: CRS) -> shapely.Geometry:
     except (DataSourceError, DataLayerError) as error:
         raise InputError(f"{place}: {path} cannot be read ({error}). Use a GeoPackage or a shapefile.") from None
     shapes = shapely.from_wkb(encoded if encoded is not None else [], on_invalid="fix")
-    polygons = shapes[shapely.get_dimensions(shapes) == 2]
-    if not len(polygons):
-        raise InputError(f"{place}: {path} holds no polygons. Export the outline as polygons, not lines or points.")
+    shapes = shapes[shapely.get_num_coordinates(shapes) > 0]
+    if not len(shapes):
+        raise InputError(f"{place}: {path} holds no shapes. Check the file in your GIS.")
     if about["crs"] is None:
         raise InputError(f"{place}: {path} states no CRS. Assign it one in your GIS.")
-    union = shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
-    moved = transform_shape(union, horizontal(CRS.from_user_input(about["crs"])), working_crs)
+    crs = horizontal(CRS.from_user_input(about["crs"]))
+    moved = shapely.transform(shapes, lambda points: transform(points, crs, working_crs))
     if not np.isfinite(shapely.get_coordinates(moved)).all():
         raise InputError(f"{place}: {path} cannot be projected to the working CRS. Check the CRS that it states.")
     return moved
+
+
+def read_polygons(path: Path, place: str, working_crs: CRS) -> shapely.Geometry:
+    """The union of a file's polygons, in the working CRS."""
+    shapes = read_shapes(path, place, working_crs)
+    polygons = shapes[shapely.get_dimensions(shapes) == 2]
+    if not len(polygons):
+        raise InputError(f"{place}: {path} holds no polygons. Export the outline as polygons, not lines or points.")
+    return shapely.union_all(shapely.make_valid(polygons, method="structure", keep_collapsed=False))
 
 
 def single_polygon(area: shapely.Geometry, place: str) -> shapely.Polygon:

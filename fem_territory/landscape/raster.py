@@ -26,6 +26,7 @@ class Raster:
     crs: CRS
     working_crs: CRS
     is_classes: bool = False
+    codes: tuple[int, ...] = ()  # of classes whose values are to be fitted, with the commonest first
 
     def sample(self, points: Floats) -> Floats:
         """The values at rows of (x, y). Past the outermost centres the edge's value holds."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import rasterio
@@ -24,6 +25,7 @@ from .raster import Raster, apply
 from .voids import fill_voids
 
 _MARGIN_PIXELS = 2
+_MAX_FITTED_CLASSES = 50
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class RasterSource:
     crs: CRS | None = None
     scale: float = 1.0
     missing: float | None = None
-    classes: Mapping[int, float] | None = None
+    classes: Mapping[int, float] | Literal["fit"] | None = None
 
     @property
     def label(self) -> str:
@@ -59,7 +61,7 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
         grid, shape = _window_around(native_area, tiles[0].transform)
         values, covered = _read_tiles(source, tiles, grid, shape)
     under_area = geometry_mask([native_area], shape, grid, invert=True)
-    if source.classes is not None:
+    if isinstance(source.classes, Mapping):
         values = _look_up(source, source.classes, values, under_area)
     if source.missing is not None:
         # Only the margin beyond the file's edge is left to repeat that edge.
@@ -71,7 +73,8 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
             "Shrink [landscape] bounds, use a larger raster, or give `missing` a value for the gap."
         )
     raster = Raster(values, grid, crs, working_crs, is_classes=source.classes is not None)
-    return replace(raster, values=fill_voids(raster, under_area, source.label, notes))
+    values = fill_voids(raster, under_area, source.label, notes)
+    return replace(raster, values=values, codes=_codes(source, values[under_area]) if source.classes == "fit" else ())
 
 
 @contextmanager
@@ -157,6 +160,17 @@ def _band_of(source: RasterSource, tile: DatasetReader) -> int:
     if source.band is None or not 1 <= source.band <= tile.count:
         raise InputError(f"{source.label} has {tile.count} band(s). Choose one: {{ file = ..., band = 1 }}.")
     return source.band
+
+
+def _codes(source: RasterSource, values: Floats) -> tuple[int, ...]:
+    codes, counts = np.unique(values, return_counts=True)
+    if not 2 <= len(codes) <= _MAX_FITTED_CLASSES or (codes % 1).any():
+        raise InputError(
+            f'{source.label} holds {len(codes)} different values, and classes = "fit" needs 2 to '
+            f"{_MAX_FITTED_CLASSES} whole numbers. Merge some classes, or remove the key for a continuous layer."
+        )
+    commonest = int(codes[counts.argmax()])
+    return commonest, *(int(code) for code in codes if code != commonest)
 
 
 def _look_up(source: RasterSource, classes: Mapping[int, float], codes: Floats, under_area: Bools) -> Floats:

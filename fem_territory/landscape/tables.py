@@ -24,14 +24,27 @@ def fold(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
+class Origins:
+    path: Path
+    lines: Ints
+
+    def place(self, row: int | np.integer, is_short: bool = False) -> str:
+        return f"{self.path.name if is_short else self.path}, row {self.lines[row]}"
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
     path: Path
     header: list[str]
     rows: list[list[str]]
     lines: Ints
 
+    @property
+    def origins(self) -> Origins:
+        return Origins(self.path, self.lines)
+
     def place(self, row: int | np.integer) -> str:
-        return f"{self.path}, row {self.lines[row]}"
+        return self.origins.place(row)
 
     def column(self, name: str, key: str) -> int:
         """The position of the column that the setting `key` names."""

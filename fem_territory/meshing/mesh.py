@@ -74,6 +74,9 @@ class NestedMeshes:
             levels.append(levels[-1].refined())
         return cls(tuple(levels), size_m)
 
+    def coarser(self) -> "NestedMeshes":
+        return NestedMeshes(self.levels[:-1], 2 * self.size_m)
+
     @property
     def finest(self) -> Mesh:
         return self.levels[-1]

@@ -11,7 +11,7 @@ from .mesh import signed_areas
 from .quadratic import QuadraticMesh, quadratic_basis
 
 POINTS_PER_PIXEL = 12
-MAX_POINTS = 1_500_000
+MAX_POINTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,10 @@ class _Group:
 class Quadrature:
     """Each cell is cut into equal triangles of about a pixel, with a three-point rule in each."""
 
-    def __init__(self, mesh: QuadraticMesh, pixel_size_m: float = np.inf) -> None:
+    def __init__(self, mesh: QuadraticMesh, pixel_size_m: float = np.inf, max_points: int = MAX_POINTS) -> None:
         self._node_count = len(mesh.nodes)
         areas = signed_areas(mesh.nodes, mesh.cells)
-        area_per_point = max(pixel_size_m**2 / POINTS_PER_PIXEL, float(areas.sum()) / MAX_POINTS)
+        area_per_point = max(pixel_size_m**2 / POINTS_PER_PIXEL, float(areas.sum()) / max_points)
         # An even number of cuts keeps every small triangle within one triangle of the finest mesh.
         cuts = 2 * np.maximum(1, np.rint(np.sqrt(areas / area_per_point / 3) / 2)).astype(int)
         self._groups: list[_Group] = []
@@ -52,6 +52,10 @@ class Quadrature:
     def hat_integrals(self, values: Floats) -> Floats:
         """The integral of `values` against each node's hat function."""
         return self._gather(values * self.weights_km2, (group.hats for group in self._groups))
+
+    def spread(self, masses: Floats) -> Floats:
+        """The transpose of `interpolate`: the sum of `masses` times each node's quadratic shape function."""
+        return self._gather(masses, (group.quadratic for group in self._groups))
 
     def cell_maxima(self, values: Floats) -> Floats:
         maxima = np.empty(sum(len(group.cells) for group in self._groups))

@@ -1,11 +1,12 @@
 """A model is a sum of terms. Its parameters are shared by the packs, or each pack has its own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..core.arrays import Floats
+from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
-from .terms import Movement, Parameter, Site, Term
+from .terms import Movement, Parameter, Site, Term, avoidance, homing
 
 
 class SampledSite:
@@ -26,6 +27,19 @@ def pack_key(parameter: str, pack: str) -> str:
     return f"{parameter}[{pack}]"
 
 
+DEN_PARAMETERS = ("den_x", "den_y")
+
+
+def with_dens(packs: tuple[Pack, ...], values: Mapping[str, float]) -> tuple[Pack, ...]:
+    """The packs, with any den moved that `values` names, as in "den_x[Red Deer]"."""
+
+    def moved(pack: Pack) -> Pack:
+        x, y = (values.get(pack_key(axis, pack.name), at) for axis, at in zip(DEN_PARAMETERS, pack.den, strict=True))
+        return pack if (x, y) == pack.den else replace(pack, den=(float(x), float(y)), den_source="likelihood")
+
+    return tuple(map(moved, packs))
+
+
 @dataclass(frozen=True)
 class Model:
     name: str
@@ -39,6 +53,10 @@ class Model:
     @property
     def layers(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(layer for term in self.terms for layer in term.layers))
+
+    @property
+    def uses_dens(self) -> bool:
+        return any(term.name in (avoidance.name, homing.name) for term in self.terms)
 
     def key(self, parameter: str, pack: str) -> str:
         return pack_key(parameter, pack) if parameter in self.per_pack else parameter

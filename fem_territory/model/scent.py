@@ -56,6 +56,10 @@ class Scent:
         own_change = direct * marking_change
         return through_total * self._pack_sum(own_change) - own_change
 
+    def foreign_change_transposed(self, weights: Floats) -> Floats:
+        direct, through_total = self._slopes
+        return direct * (self._pack_sum(through_total * weights) - weights)
+
     @cached_property
     def _slopes(self) -> tuple[Floats, Floats]:
         return (1 + self._m * self.total) / self._damping**2, 1 / (self._damping * (1 - self.load))

@@ -7,12 +7,17 @@ A term says what it adds to each part. It never sees a mesh, a test function or 
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Protocol, TypeAlias
 
+import numpy as np
+
 from ..core.arrays import Floats
+from ..landscape.raster import Raster
 
 Field: TypeAlias = float | Floats
+
+PER_UNIT = "per unit of the layer"
 
 
 class Site(Protocol):
@@ -30,6 +35,7 @@ class Movement:
     homing: Field = 0.0  # a pull to the den
     scent_response: Field = 0.0  # a further pull, for each unit of foreign scent
     over_marking: Field = 0.0
+    stray_share: Field = 0.0  # of the fixes, which fall anywhere; it changes the likelihood and not the density
 
     def __add__(self, other: "Movement") -> "Movement":
         return Movement(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
@@ -40,6 +46,7 @@ class Parameter:
     """A term's parameter. Times L to `length_power` (L in km) it is in `unit`, and carries between study areas."""
 
     minimum: float = -math.inf
+    maximum: float = math.inf
     unit: str = ""
     length_power: int = 0
 
@@ -53,6 +60,16 @@ class Term:
 
     def movement(self, site: Site, values: Mapping[str, float]) -> Movement:
         return self.function(site, **{name: values[name] for name in self.parameters})
+
+    def over(self, layer: str) -> "Term":
+        """This one-layer term on another layer, as "prey:deer", whose parameter is alpha_r_deer."""
+
+        def function(site: Site, **values: float) -> Movement:
+            own = {name: values[f"{name}_{layer}"] for name in self.parameters}
+            return self.function({self.layers[0]: site[layer]}, **own)
+
+        parameters = {f"{name}_{layer}": replace(each, unit=PER_UNIT) for name, each in self.parameters.items()}
+        return Term(f"{self.name}:{layer}", function, (layer,), parameters)
 
 
 def term(layers: Sequence[str] = (), **parameters: Parameter) -> Callable[[Callable[..., Movement]], Term]:
@@ -72,7 +89,7 @@ def terrain(site: Site, alpha_z: float) -> Movement:
     return Movement(potential=-alpha_z * site["elevation"])
 
 
-@term(layers=["prey"], alpha_r=Parameter(unit="per unit of the layer"))
+@term(layers=["prey"], alpha_r=Parameter(unit=PER_UNIT))
 def prey(site: Site, alpha_r: float) -> Movement:
     """Animals slow down where prey is rich, and so gather there."""
     richness = alpha_r * site["prey"]
@@ -85,4 +102,36 @@ def homing(site: Site, kappa: float) -> Movement:
     return Movement(homing=kappa)
 
 
-TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing)}
+@term(layers=["habitat"], alpha=Parameter(unit=PER_UNIT))
+def habitat(site: Site, alpha: float) -> Movement:
+    """Animals move toward higher values of a layer."""
+    return Movement(potential=alpha * site["habitat"])
+
+
+@term(epsilon=Parameter(minimum=1e-6, maximum=0.5, unit="share of the fixes"))
+def outliers(site: Site, epsilon: float) -> Movement:
+    """A few fixes are forays or errors, as likely anywhere, so that none of them can dominate a fit."""
+    return Movement(stray_share=epsilon)
+
+
+def class_preferences(name: str, layer: str, codes: Sequence[int]) -> Term:
+    """`habitat` on a layer of classes: each has its own potential, relative to the first's."""
+    keys = {f"alpha_{layer}_{code}": code for code in codes[1:]}
+
+    def function(site: Site, **values: float) -> Movement:
+        table = np.array(sorted([(codes[0], 0.0), *((code, values[key]) for key, code in keys.items())]))
+        return Movement(potential=np.interp(site[layer], *table.T))
+
+    return Term(name, function, (layer,), dict.fromkeys(keys, Parameter(unit=f"log ratio to class {codes[0]}")))
+
+
+TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers)}
+
+
+def find_term(name: str, layers: Mapping[str, Raster]) -> Term:
+    """The term that a study calls "prey", or "prey:deer"."""
+    kind, _, layer = name.partition(":")
+    found = TERMS[kind].over(layer) if layer else TERMS[kind]
+    if kind == habitat.name and (codes := layers[found.layers[0]].codes):
+        return class_preferences(name, found.layers[0], codes)
+    return found

@@ -1,11 +1,14 @@
 """What every map shares: shaded relief, the outline, axes in kilometres and a scale bar."""
 
 import math
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
@@ -14,6 +17,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
 
+from ..core.arrays import Floats
 from ..landscape.landscape import Landscape
 
 _RELIEF_PIXELS = 900
@@ -40,17 +44,24 @@ def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
     for axis, inches in zip((axes.xaxis, axes.yaxis), figure.get_size_inches(), strict=True):
         axis.set_major_locator(MaxNLocator(max(round(inches), 2), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
-    _draw_relief(axes, landscape, longer / _RELIEF_PIXELS)
+    _draw_relief(axes, landscape)
     _draw_scale_bar(axes, east - west, longer)
     return figure, axes
 
 
 def save(figure: Figure, path: Path, dpi: int = 300) -> None:
-    figure.savefig(path, dpi=dpi, bbox_inches="tight", facecolor="white")
+    """Save as PNG or SVG, cropped to what is drawn."""
+    box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer()).padded(0.1)  # "tight" would draw it all twice
+    options: dict[str, Any] = (
+        {"metadata": {"Date": None}} if path.suffix == ".svg" else {"pil_kwargs": {"compress_level": 3}}
+    )
+    figure.savefig(path, dpi=dpi, bbox_inches=box, facecolor="white", **options)
 
 
-def _draw_relief(axes: Axes, landscape: Landscape, step_m: float) -> None:
+@lru_cache(maxsize=1)
+def _relief(landscape: Landscape) -> Floats:
     west, south, east, north = landscape.area.bounds
+    step_m = max(east - west, north - south) / _RELIEF_PIXELS
     columns, rows = (max(round(side / step_m), 2) for side in (east - west, north - south))
     across, down = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
     x, y = np.meshgrid(west + across * (east - west), north - down * (north - south))
@@ -61,8 +72,13 @@ def _draw_relief(axes: Axes, landscape: Landscape, step_m: float) -> None:
     normals = np.dstack([-eastward, southward, np.ones_like(height)])
     light = normals @ LightSource(azdeg=315, altdeg=45).direction / np.linalg.norm(normals, axis=2)
     gain = 0.09 / max(float(light.std()), 0.03)
-    grey = np.clip(0.86 + gain * (light - light.mean()), 0.45, 1)
-    image = axes.imshow(grey, cmap="gray", vmin=0, vmax=1, extent=(west, east, south, north), interpolation="bilinear")
+    return np.clip(0.86 + gain * (light - light.mean()), 0.45, 1)
+
+
+def _draw_relief(axes: Axes, landscape: Landscape) -> None:
+    west, south, east, north = landscape.area.bounds
+    grey = np.repeat((255 * _relief(landscape)).astype(np.uint8)[..., None], 3, axis=2)
+    image = axes.imshow(grey, extent=(west, east, south, north), interpolation="bilinear")
     border = PathPatch(outline_of(landscape.area), facecolor="none", edgecolor="0.2", linewidth=0.8, zorder=4)
     image.set_clip_path(axes.add_patch(border))
 

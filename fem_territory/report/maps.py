@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import Mesh
 from ..results.ranges import HomeRanges
+from ..results.solution import NodeFields, Solution
 from .basemap import new_map, outline_of
 from .colours import pack_colours
 
@@ -35,12 +37,30 @@ def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str) -> Figure
         for outlines, colour in zip(ranges.outlines, colours, strict=True):
             if not outlines[column].is_empty:
                 style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
-                axes.add_artist(PathPatch(outline_of(outlines[column]), zorder=3 - level, **style))
+                axes.add_artist(
+                    PathPatch(
+                        outline_of(outlines[column].simplify(ranges.grid.pixel_size_m / 10)), zorder=3 - level, **style
+                    )
+                )
         key.append(Patch(facecolor=(0.3, 0.3, 0.3, opacity), edgecolor="0.3", lw=width, label=f"{level:.0%} range"))
     key.append(draw_dens(axes, packs, colours))
     if fixes is not None:
         key.append(draw_fixes(axes, fixes, colours))
     add_legend(axes, packs, colours, key)
+    return figure
+
+
+def scent_map(solution: Solution, title: str) -> Figure:
+    figure, axes = new_map(solution.landscape, title)
+    mesh, total = solution.mesh, NodeFields(solution).scent.sum(axis=0)
+    levels = MaxNLocator(8).tick_values(0, float(np.quantile(total, 0.995)))
+    style = {"cmap": "YlOrBr", "alpha": 0.7, "extend": "max", "antialiased": False, "zorder": 0.5}
+    bands = axes.tricontourf(*mesh.nodes.T, mesh.linear_triangles, total, levels, **style)
+    axes.set_rasterization_zorder(1)  # on rough ground the bands' outlines would make a huge SVG
+    bar = figure.colorbar(bands, cax=axes.inset_axes((1.03, 0.45, 0.03, 0.55)))
+    bar.set_label("Scent of all packs (1/km²)", fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    draw_dens(axes, solution.packs, pack_colours(solution.packs))
     return figure
 
 

@@ -13,31 +13,49 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..landscape.raster import apply
 from ..landscape.voids import nearest_values
+from ..meshing.quadrature import Quadrature
 from .grid import DensityGrid, default_pixel_size
 from .solution import Solution, log_densities_at_quadrature, quadrature_for
 
+LEVELS = (0.5, 0.95)
+
 # Where the density is flat, the ground nearest the den counts as the range.
 _TIE_BREAK = 1e-6
+_RANKED_POINTS = 300_000
+
+
+def ranking_quadrature(solution: Solution) -> Quadrature:
+    """Points that are enough to find a contour's level, and few enough to sort."""
+    return quadrature_for(solution.mesh, solution.landscape, solution.model, _RANKED_POINTS)
 
 
 def highest_density_regions(log_density: Floats, weights_km2: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:
     """For each share of the mass, the log density that bounds its region, and the region's area in km²."""
-    floor = np.log((1 - max(levels)) / weights_km2.sum()) - 1  # all the ground below it holds too little to matter
+    masses = np.exp(log_density) * weights_km2
+    # All the ground below this holds too little to matter, and need not be sorted.
+    floor = np.log((1 - max(levels)) * masses.sum() / weights_km2.sum()) - 1
     kept = np.flatnonzero(log_density > floor)
     order = kept[np.argsort(-log_density[kept])]
-    mass = np.cumsum(np.exp(log_density[order]) * weights_km2[order])
+    mass = np.cumsum(masses[order]) / masses.sum()
     return np.interp(levels, mass, log_density[order]), np.interp(levels, mass, np.cumsum(weights_km2[order]))
+
+
+def range_areas_km2(solution: Solution) -> Floats:
+    """Each pack's areas at `LEVELS`, without the work of drawing their outlines."""
+    quadrature = ranking_quadrature(solution)
+    densities = log_densities_at_quadrature(solution, quadrature)
+    return np.array([highest_density_regions(each, quadrature.weights_km2, LEVELS)[1] for each in densities])
 
 
 class HomeRanges:
     """`areas_km2` and `outlines` have a row for each pack and a column for each level."""
 
-    def __init__(self, solution: Solution, levels: Sequence[float] = (0.5, 0.95)) -> None:
+    def __init__(self, solution: Solution, levels: Sequence[float] = LEVELS) -> None:
         if not all(0 < level < 1 for level in levels):
             raise InputError(f"A home range's level is a share between 0 and 1, such as 0.95; got {list(levels)}.")
         self.solution, self.levels = solution, tuple(levels)
         self.grid = grid = DensityGrid(solution, default_pixel_size(solution))
-        quadrature = quadrature_for(solution.mesh, solution.landscape, solution.model)
+        quadrature = ranking_quadrature(solution)
         centres, nearest_inside = grid.centres, nearest_values(np.isnan(grid.log_density(0)))
         areas, self.outlines = [], []
         for pack, log_density in enumerate(log_densities_at_quadrature(solution, quadrature)):

@@ -14,9 +14,10 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, choices
 from ..landscape.landscape import Landscape, Pack, relative_sizes
 from ..meshing.quadratic import QuadraticMesh
-from ..meshing.quadrature import Quadrature
+from ..meshing.quadrature import MAX_POINTS, Quadrature
 from ..model.model import Model, SampledSite
 from ..model.scent import Scent
+from ..model.terms import Field
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -31,9 +32,9 @@ class Diagnostics:
     warnings: tuple[str, ...]
 
 
-def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model) -> Quadrature:
+def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model, max_points: int = MAX_POINTS) -> Quadrature:
     """A rule that resolves the layers that the model reads."""
-    return Quadrature(mesh, finest_pixel_m(landscape, model))
+    return Quadrature(mesh, finest_pixel_m(landscape, model), max_points)
 
 
 def finest_pixel_m(landscape: Landscape, model: Model) -> float:
@@ -84,9 +85,9 @@ class Solution:
 
     def home_ranges(self, *levels: float) -> "GeoDataFrame":
         """The smallest regions that hold these shares of each pack's time: by default 0.5 and 0.95."""
-        from .ranges import HomeRanges
+        from .ranges import LEVELS, HomeRanges
 
-        return HomeRanges(self, levels or (0.5, 0.95)).frame()
+        return HomeRanges(self, levels or LEVELS).frame()
 
 
 class Probe:
@@ -104,6 +105,19 @@ class Probe:
         potential = solution.model.movement(self._site, solution.parameters, solution.packs[pack].name).potential
         values[self.inside] = self._interpolation @ solution.shapes[pack] + potential
         return values
+
+    def log_likelihood(self, pack: int) -> Floats:
+        """The log density of a fix, which differs from the pack's own where the model allows for outliers."""
+        solution = self._solution
+        share = solution.model.movement(self._site, solution.parameters, solution.packs[pack].name).stray_share
+        return with_strays(self.log_density(pack), share, solution.landscape.area_km2)
+
+
+def with_strays(log_density: Floats, share: Field, area_km2: float) -> Floats:
+    """The mixture of a density with this share of a uniform one."""
+    if not np.any(share):
+        return log_density
+    return np.logaddexp(np.log1p(-share) + log_density, np.log(share / area_km2))
 
 
 class NodeFields:

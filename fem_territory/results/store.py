@@ -18,7 +18,7 @@ from ..landscape.landscape import ELEVATION, Landscape, Pack
 from ..landscape.raster import Raster
 from ..meshing.quadratic import QuadraticMesh
 from ..model.model import Model
-from ..model.terms import TERMS
+from ..model.terms import find_term
 from .solution import Diagnostics, Solution
 
 FILE_NAME = "solution.npz"
@@ -35,6 +35,7 @@ def write_solution(path: Path, solution: Solution) -> None:
         "area": shapely.to_wkt(landscape.area, rounding_precision=-1),
         "layers": [
             {"name": name, "grid": layer.grid[:6], "crs": layer.crs.to_wkt(), "is_classes": layer.is_classes}
+            | {"codes": layer.codes}
             for name, layer in layers.items()
         ],
         "packs": [asdict(pack) for pack in solution.packs],
@@ -71,7 +72,12 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
     crs = CRS.from_wkt(header["crs"])
     layers = {
         layer["name"]: Raster(
-            arrays[f"layer_{index}"], Affine(*layer["grid"]), CRS.from_wkt(layer["crs"]), crs, layer["is_classes"]
+            arrays[f"layer_{index}"],
+            Affine(*layer["grid"]),
+            CRS.from_wkt(layer["crs"]),
+            crs,
+            layer["is_classes"],
+            tuple(layer["codes"]),
         )
         for index, layer in enumerate(header["layers"])
     }
@@ -79,7 +85,7 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
     return Solution(
         Landscape(crs, shapely.from_wkt(header["area"]), layers),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
-        Model(model["name"], tuple(TERMS[name] for name in model["terms"]), tuple(model["per_pack"])),
+        Model(model["name"], tuple(find_term(name, layers) for name in model["terms"]), tuple(model["per_pack"])),
         header["parameters"],
         QuadraticMesh(arrays["nodes"], arrays["cells"]),
         arrays["shapes"],

@@ -7,6 +7,7 @@ from pyproj import CRS
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..landscape.crs import WGS84, is_metric, is_true_to_scale, scale_error, transform, transform_shape, utm_zone
+from ..landscape.landscape import Landscape
 from ..landscape.outlines import read_polygons, single_polygon
 from .file import StudyFile
 
@@ -57,6 +58,32 @@ def study_area(
     return polygon
 
 
+def wider_area(
+    file: StudyFile, landscape: Landscape, footprint: shapely.Geometry, dem_crs: CRS, margin_m: float
+) -> shapely.Polygon:
+    """The study area with its outer boundary moved out, as far as the DEM reaches. Its holes stay."""
+    area, keys = landscape.area, file.keys.landscape
+    outer = shapely.Polygon(area.exterior)
+    grown = _cut_at_dem(outer.buffer(margin_m, join_style="mitre", mitre_limit=2), landscape.crs, footprint, dem_crs)
+    grown = grown.difference(outer.difference(area))
+    if keys.holes is not None:
+        grown = grown.difference(
+            read_polygons(file.locate(keys.holes), file.place("landscape", "holes"), landscape.crs)
+        )
+    widest = max(shapely.get_parts(grown.union(area).simplify(_OUTLINE_TOLERANCE_M)), key=lambda part: part.area)
+    if widest.area < 1.02 * area.area:
+        raise InputError(f"{file.place('landscape', 'dem')} ends at the study area, so it cannot be widened.")
+    return widest
+
+
+def _cut_at_dem(shape: shapely.Polygon, crs: CRS, footprint: shapely.Geometry, dem_crs: CRS) -> shapely.Geometry:
+    native = transform_shape(shape, crs, dem_crs)
+    if footprint.covers(native):
+        return shape
+    nearby = footprint.intersection(native.buffer(native.length / 100).envelope)
+    return shape.intersection(transform_shape(nearby, dem_crs, crs))
+
+
 def _around(
     file: StudyFile, crs: CRS, footprint: shapely.Geometry, dem_crs: CRS, points: Floats, notes: list[str]
 ) -> shapely.Geometry:
@@ -72,14 +99,10 @@ def _around(
     if buffer == 0:
         raise InputError(f"{file.place('landscape')}: one place gives no study area. Set bounds, boundary or buffer.")
     box = shapely.box(*np.floor(low - buffer), *np.ceil(high + buffer))
-    native_box = transform_shape(box, crs, dem_crs)
-    is_cut = not footprint.covers(native_box)
+    area = _cut_at_dem(box, crs, footprint, dem_crs)
     notes.append(
         f"The study area is the box around the fixes and dens, widened by {buffer:g} m"
-        f"{' and cut at the edge of the DEM' if is_cut else ''}. Ranges depend on it: "
+        f"{' and cut at the edge of the DEM' if area is not box else ''}. Ranges depend on it: "
         "set [landscape] bounds, boundary or buffer to choose your own."
     )
-    if not is_cut:
-        return box
-    nearby = footprint.intersection(native_box.buffer(native_box.length / 100).envelope)
-    return box.intersection(transform_shape(nearby, dem_crs, crs))
+    return area

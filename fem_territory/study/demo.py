@@ -50,19 +50,24 @@ Elm = {{ den = [745300, 4053000], size = 4 }}
 Fir = {{ den = [752800, 4044300], size = 6 }}
 
 [mesh]
-size = 400                      # metres; with no size, one is chosen from the dens and the terrain
+size = 800                      # metres; with no size, one is chosen from the dens and the terrain
+
+[fit]
+starts = 1                      # to be quick; the default is 3
 
 [models.avoidance]
 terms = ["avoidance"]
-parameters = {{ beta = 2.5, m = 0.03 }}
+parameters = {{ beta = 2.5 }}     # values for `solve`, and starts for `fit`, which needs none
+fixed = {{ m = 0 }}
 
 [models.terrain]
 terms = ["avoidance", "terrain"]
-parameters = {{ beta = 2.5, m = 0.03, alpha_z = 0.003 }}
+parameters = {{ beta = 2.5, alpha_z = 0.003 }}
+fixed = {{ m = 0 }}
 
-[models.full]                   # the fixes were drawn from this model, at these values
-terms = ["avoidance", "terrain", "prey", "homing"]
-parameters = {{ beta = 2.0, m = 0.03, alpha_z = 0.003, alpha_r = 1.2, kappa = 5.0 }}
+[models.full]                   # the fixes were drawn from this model, at these values, on a finer mesh
+terms = ["avoidance", "terrain", "prey"]
+parameters = {{ beta = 2.5, m = 0.06, alpha_z = 0.003, alpha_r = 1.2 }}
 """
 
 
@@ -74,7 +79,7 @@ def write_demo(folder: str | os.PathLike[str]) -> Path:
     with TemporaryDirectory() as name, quietly():  # only rank 0 reads it
         scratch = Path(name)
         on_root(lambda: _write_landscape(scratch, _STUDY.replace(_FIXES_SECTION, "")))
-        truth = Study.load(scratch / "study.toml").solve("full")
+        truth = Study.load(scratch / "study.toml", mesh_size_m=400).solve("full")
     on_root(lambda: _write_inputs(target, truth))
     return target / "study.toml"
 

@@ -13,7 +13,7 @@ from pyproj import CRS
 from ..core.errors import InputError, choices
 from ..core.text_files import read_text
 from ..landscape.crs import parse_crs
-from .schema import StudyKeys
+from .schema import StudyKeys, parse_petsc_options
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,26 @@ class StudyFile:
     def locate(self, name: str) -> Path:
         """A path from the study, which is relative to the study file."""
         return self.path.parent / Path(name).expanduser()
+
+    @property
+    def input_names(self) -> list[str]:
+        """Every file that the study names."""
+        keys, landscape = self.keys, self.keys.landscape
+        names = [*landscape.dem.file, landscape.boundary, landscape.holes, keys.fixes and keys.fixes.file]
+        names += [name for layer in keys.layers.values() for name in (*layer.file, layer.distance_to)]
+        return [name for name in names if name]
+
+    def overridden(self, mesh_size_m: float | None, petsc_options: str) -> "StudyFile":
+        keys = self.keys
+        if mesh_size_m is not None and not 0 < mesh_size_m < float("inf"):
+            raise InputError(f"The mesh size should be a positive number of metres. It is {mesh_size_m}.")
+        try:
+            options = keys.solver.petsc_options | parse_petsc_options(petsc_options)
+        except ValueError as error:
+            raise InputError(f"--petsc: {error}.") from None
+        mesh = keys.mesh.model_copy(update={"size": mesh_size_m or keys.mesh.size})
+        solver = keys.solver.model_copy(update={"petsc_options": options})
+        return StudyFile(self.path, keys.model_copy(update={"mesh": mesh, "solver": solver}))
 
     def crs(self, text: str | None, *key: str) -> CRS | None:
         return None if text is None else parse_crs(text, self.place(*key, "crs"))

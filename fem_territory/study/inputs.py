@@ -1,6 +1,6 @@
 """From a study file to the landscape, the packs and their fixes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -10,11 +10,12 @@ from ..core.errors import InputError, choices, listed
 from ..landscape.fix_files import Columns, describe_dropped, read_fixes
 from ..landscape.fixes import Fixes, central_place
 from ..landscape.landscape import ELEVATION, Landscape, Pack, covers
-from ..landscape.raster_files import RasterSource, read_footprint, read_raster
-from ..landscape.tables import Table, fold, read_table
-from .area import study_area, working_crs
+from ..landscape.raster_files import read_footprint
+from ..landscape.tables import Origins, Table, fold, read_table
+from .area import study_area, wider_area, working_crs
 from .file import StudyFile
-from .schema import METRES_PER_UNIT, DemKeys, LayerKeys, PackKeys
+from .layers import dem_source, read_landscape
+from .schema import PackKeys
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,12 @@ class Inputs:
     packs: tuple[Pack, ...]
     fixes: Fixes | None  # numbered as `packs`
     warnings: tuple[str, ...]
+    origins: Origins | None
+
+    def fix_place(self, index: int) -> str:
+        """The file and the row that a fix came from."""
+        assert self.fixes is not None and self.origins is not None
+        return self.origins.place(self.fixes.rows[index], is_short=True)
 
     @property
     def pack_names(self) -> tuple[str, ...]:
@@ -33,19 +40,27 @@ def read_inputs(file: StudyFile) -> Inputs:
     keys = file.keys
     notes: list[str] = []
     _check_names(file)
-    sources = {ELEVATION: _source(file, keys.landscape.dem, "landscape", "dem")}
-    sources |= {name: _source(file, layer, "layers", name) for name, layer in keys.layers.items()}
-    footprint, dem_crs = read_footprint(sources[ELEVATION])
+    footprint, dem_crs = read_footprint(dem_source(file))
     crs = working_crs(file, footprint, dem_crs)
 
     table, fixes = _read_fixes(file, crs) if keys.fixes else (None, None)
     places = [pack.den for pack in keys.packs.values() if pack.den]
     points = np.vstack([np.reshape(places, (-1, 2)), fixes.points if fixes else np.empty((0, 2))])
     area = study_area(file, crs, footprint, dem_crs, points, notes)
-    layers = {name: read_raster(source, area, crs, notes) for name, source in sources.items()}
+    landscape = read_landscape(file, area, crs, notes)
     if table is not None and fixes is not None:
         fixes = _usable_fixes(file, table, fixes, area, notes)
-    return Inputs(Landscape(crs, area, layers), _packs(file, fixes, area, notes), fixes, tuple(notes))
+    return Inputs(landscape, _packs(file, fixes, area, notes), fixes, tuple(notes), table and table.origins)
+
+
+def widened(file: StudyFile, inputs: Inputs, share: float) -> Inputs:
+    """The same packs and fixes, with the outer boundary moved out by a share of the study area's length."""
+    landscape = inputs.landscape
+    area = wider_area(file, landscape, *read_footprint(dem_source(file)), share * landscape.length_m)
+    try:
+        return replace(inputs, landscape=read_landscape(file, area, landscape.crs, []))
+    except InputError as error:
+        raise InputError(f"The boundary cannot be widened by {share:g}. {error}") from None
 
 
 def _check_names(file: StudyFile) -> None:
@@ -66,18 +81,6 @@ def _check_names(file: StudyFile) -> None:
             raise InputError(f"{file.place('packs', name)}: with no [fixes], each pack needs `den = [x, y]`.")
 
 
-def _source(file: StudyFile, keys: DemKeys | LayerKeys, *key: str) -> RasterSource:
-    return RasterSource(
-        place=file.place(*key),
-        files=tuple(map(file.locate, keys.file)),
-        band=keys.band,
-        crs=file.crs(keys.crs, *key),
-        scale=METRES_PER_UNIT[keys.unit] if isinstance(keys, DemKeys) else 1.0,
-        missing=keys.missing,
-        classes=keys.classes if isinstance(keys, LayerKeys) else None,
-    )
-
-
 def _read_fixes(file: StudyFile, crs: CRS) -> tuple[Table, Fixes]:
     keys = file.keys.fixes
     assert keys is not None
@@ -85,7 +88,9 @@ def _read_fixes(file: StudyFile, crs: CRS) -> tuple[Table, Fixes]:
     if not path.is_file():
         raise InputError(f"{file.place('fixes', 'file')}: {path} is no file. Paths are relative to the study file.")
     table = read_table(path)
-    found = read_fixes(table, Columns(keys.pack, keys.x, keys.y, file.crs(keys.crs, "fixes")), crs, "[fixes] {}")
+    time = None if keys.time is None else tuple(keys.time)
+    columns = Columns(keys.pack, keys.x, keys.y, file.crs(keys.crs, "fixes"), time, keys.date_order)
+    found = read_fixes(table, columns, crs, "[fixes] {}")
     fixes = found.for_packs(list(file.keys.packs) or found.names)
     if not len(fixes):
         raise InputError(
@@ -103,6 +108,10 @@ def _usable_fixes(file: StudyFile, table: Table, fixes: Fixes, area: shapely.Pol
     assert keys is not None
     remedy = f'Widen the study area, or set outside = "drop" under [fixes] in {file.path}.'
     fixes = fixes.inside(area, table, keys.outside == "drop", remedy)
+    if keys.thin_hours:
+        if fixes.times is None:
+            raise InputError(f"{file.place('fixes', 'thin_hours')}: thinning needs times. Set [fixes] time.")
+        fixes = fixes.thinned(3600 * keys.thin_hours)
     repeats = fixes.repeats()
     if keys.repeats == "drop":
         fixes = fixes.without(repeats, "repeated")

@@ -4,13 +4,15 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 from ..core.errors import InputError, choices, listed
-from ..landscape.landscape import ELEVATION
+from ..landscape.landscape import ELEVATION, SLOPE
+from ..landscape.raster import Raster
 from ..landscape.tables import fold
-from ..model.model import Model
-from ..model.terms import TERMS, Parameter, Term
+from ..model.model import DEN_PARAMETERS, Model, pack_key
+from ..model.terms import TERMS, Parameter, Term, find_term
 from .file import StudyFile
 from .schema import ModelKeys, Values
 
@@ -24,17 +26,32 @@ class StatedModel:
     model: Model
     values: dict[str, float]
     fixed: frozenset[str]
+    fit_dens: bool = False
+
+    def with_all_shared(self, found: Mapping[str, float], packs: Sequence[str]) -> "StatedModel":
+        """The model with no den and no value of a pack's own to estimate, starting from the means of those `found`."""
+        own = {name: [self.model.key(name, pack) for pack in packs] for name in self.model.parameters}
+        held = tuple(name for name in self.model.per_pack if self.fixed.issuperset(own[name]))
+        model = replace(self.model, per_pack=held)
+        values = {
+            key: found.get(key, fmean(map(found.__getitem__, own[name]))) for key, name in model.keys(packs).items()
+        }
+        return StatedModel(model, values, self.fixed.intersection(values))
 
     def with_values(self, values: Mapping[str, float], packs: Sequence[str]) -> "StatedModel":
         keys = self.model.keys(packs)
+        dens = {pack_key(axis, pack) for axis in DEN_PARAMETERS for pack in packs}
         for key, value in values.items():
+            if key in dens:
+                _require_allowed(f'The parameter "{key}"', float(value), Parameter())
+                continue
             if key not in keys:
                 raise InputError(f'The model "{self.model.name}" has no parameter "{key}". {choices(key, keys)}')
             _require_allowed(f'The parameter "{key}"', float(value), self.model.parameters[keys[key]])
         return replace(self, values=self.values | {key: float(value) for key, value in values.items()})
 
 
-def read_models(file: StudyFile, packs: Sequence[str]) -> dict[str, StatedModel]:
+def read_models(file: StudyFile, packs: Sequence[str], layers: Mapping[str, Raster]) -> dict[str, StatedModel]:
     stated = file.keys.models or _default_models("prey" in file.keys.layers)
     folders = [name.casefold() for name in stated]
     for name in stated:
@@ -43,7 +60,7 @@ def read_models(file: StudyFile, packs: Sequence[str]) -> dict[str, StatedModel]
                 f"{file.place('models', name)}: a model's name becomes its folder's. "
                 "Use letters, digits, spaces, + - and _, and let names differ by more than case."
             )
-    return {name: _read_model(file, name, keys, packs) for name, keys in stated.items()}
+    return {name: _read_model(file, name, keys, packs, layers) for name, keys in stated.items()}
 
 
 def require_values(file: StudyFile, stated: StatedModel, packs: Sequence[str]) -> None:
@@ -62,12 +79,20 @@ def _default_models(has_prey: bool) -> dict[str, ModelKeys]:
     }
 
 
-def _read_model(file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str]) -> StatedModel:
+def _read_model(
+    file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str], layers: Mapping[str, Raster]
+) -> StatedModel:
     place = file.place("models", name, "terms")
     if len(set(keys.terms)) < len(keys.terms):
         raise InputError(f"{place}: a term is listed twice. Remove one.")
-    terms = tuple(_term(file, place, term) for term in keys.terms)
+    terms = tuple(_term(place, term, layers) for term in keys.terms)
     parameters = Model(name, terms).parameters
+    if len(parameters) < sum(len(term.parameters) for term in terms):
+        raise InputError(f"{place}: two terms have parameters of the same name. Rename one of their layers.")
+    if keys.fit_dens and not Model(name, terms).uses_dens:
+        raise InputError(
+            f"{file.place('models', name, 'fit_dens')}: dens matter only to avoidance and homing. Add one."
+        )
     for key, names in (("parameters", keys.parameters), ("fixed", keys.fixed), ("per_pack", keys.per_pack)):
         for parameter in names:
             if parameter not in parameters:
@@ -86,16 +111,26 @@ def _read_model(file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str
             "Remove one of them."
         )
     values = free | fixed
-    return StatedModel(model, {key: values[key] for key in model.keys(packs) if key in values}, frozenset(fixed))
+    return StatedModel(
+        model, {key: values[key] for key in model.keys(packs) if key in values}, frozenset(fixed), keys.fit_dens
+    )
 
 
-def _term(file: StudyFile, place: str, name: str) -> Term:
-    if name not in TERMS:
-        raise InputError(f'{place}: there is no term "{name}". {choices(name, TERMS)}')
-    for layer in TERMS[name].layers:
-        if layer != ELEVATION and layer not in file.keys.layers:
-            raise InputError(f'{place}: "{name}" needs a layer. Under [layers], add {layer} = {{ file = "..." }}.')
-    return TERMS[name]
+def _term(place: str, name: str, layers: Mapping[str, Raster]) -> Term:
+    kind, colon, layer = name.partition(":")
+    if kind not in TERMS:
+        raise InputError(f'{place}: there is no term "{kind}". {choices(kind, TERMS)}')
+    if colon and not TERMS[kind].layers:
+        raise InputError(f'{place}: "{kind}" reads no layer. Write it alone.')
+    for needed in (layer,) if colon else TERMS[kind].layers:
+        if needed not in layers:
+            offer = choices(needed, {*layers, ELEVATION, SLOPE}) if colon else f'Or name one, as in "{kind}:{SLOPE}".'
+            raise InputError(
+                f'{place}: "{name}" needs a layer. Under [layers], add {needed} = {{ file = "..." }}. {offer}'
+            )
+        if layers[needed].codes and kind != "habitat":
+            raise InputError(f'{place}: "{needed}" holds classes to fit, which only "habitat:{needed}" can use.')
+    return find_term(name, layers)
 
 
 def _values(file: StudyFile, model: Model, key: str, stated: Values, packs: Sequence[str]) -> dict[str, float]:
@@ -113,5 +148,7 @@ def _values(file: StudyFile, model: Model, key: str, stated: Values, packs: Sequ
 def _require_allowed(place: str, value: Any, parameter: Parameter) -> None:
     if type(value) not in (int, float) or not math.isfinite(value):
         raise InputError(f"{place}: should be a number, or a table of numbers by pack. It is {value!r}.")
+    if value > parameter.maximum:
+        raise InputError(f"{place}: should be at most {parameter.maximum:g}. It is {value:g}.")
     if value < parameter.minimum:
         raise InputError(f"{place}: should be at least {parameter.minimum:g}. It is {value:g}.")

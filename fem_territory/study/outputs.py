@@ -9,37 +9,50 @@ from ..core.parallel import rank_count
 from ..core.progress import Stopwatch
 from ..core.text_files import write_json
 from ..core.version import __version__
+from ..inference.fit import FILE_NAME as FIT_FILE
+from ..inference.fit import Fit, write_fit
 from ..inference.likelihood import score_fixes
 from ..landscape.crs import crs_name
 from ..landscape.fixes import Fixes
 from ..report.basemap import save
 from ..report.maps import territory_map
+from ..report.page import write_fit_figures
 from ..results import store
 from ..results.geotiff import write_density
 from ..results.ranges import HomeRanges
-from ..results.solution import Solution
 from ..results.vtu import write_vtu
+from .workspace import Workspace
 
-RESULT_FILES = (store.FILE_NAME, "territories.vtu", "density.tif", "ranges.gpkg", "map.png", "summary.json")
 SUMMARY_VERSION = 1
 
 
 def write_results(
-    folder: Path, solution: Solution, fixes: Fixes | None, pixel_size_m: float | None, stopwatch: Stopwatch
+    workspace: Workspace, folder: Path, ranges: HomeRanges, stopwatch: Stopwatch, fit: Fit | None = None
 ) -> dict[str, Any]:
     """Write every export, all or none, and return the summary."""
+    solution, fixes = ranges.solution, workspace.inputs.fixes
     with replace_files(folder, "results") as staging:
-        with stopwatch.stage("write", f"Writing {folder}"):
-            ranges = HomeRanges(solution)
+        with stopwatch.stage("write"):
             store.write_solution(staging / store.FILE_NAME, solution)
             write_vtu(staging / "territories.vtu", solution)
-            write_density(staging / "density.tif", ranges.grid, pixel_size_m)
+            write_density(staging / "density.tif", ranges.grid, workspace.file.keys.output.pixel_size)
             ranges.write(staging / "ranges.gpkg")
             save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png")
             summary = summarise(ranges, fixes)
+            if fit is not None:
+                write_fit(staging / FIT_FILE, fit)
+                write_fit_figures(staging, fit, ranges, fixes)
+                summary = _with_fit(summary, fit)
         summary["seconds"] = {stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()}
         write_json(staging / "summary.json", summary)
     return summary
+
+
+def _with_fit(summary: dict[str, Any], fit: Fit) -> dict[str, Any]:
+    copied = ("parameters", "k", "aic", "aicc", "bic", "clic", "intervals", "standard_errors", "mesh_error_aic")
+    warnings = list(dict.fromkeys([*summary["warnings"], *fit.warnings]))
+    packs = {name: summary["packs"][name] | pack for name, pack in fit.packs.items()}
+    return summary | {key: getattr(fit, key) for key in copied} | {"warnings": warnings, "packs": packs}
 
 
 def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import shlex
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -35,7 +35,25 @@ class DemKeys(RasterKeys):
 
 
 class LayerKeys(RasterKeys):
-    classes: dict[int, Number] | None = None
+    file: Names = []
+    classes: dict[int, Number] | Literal["fit"] | None = None
+    distance_to: str | None = None
+
+    @field_validator("classes", mode="wrap")
+    @classmethod
+    def _explain_classes(cls, value: Any, validate: Any) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(
+                'write it as "fit", or as a table of values by class, such as { 1 = 0.5, 2 = 3 }'
+            ) from None
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> "LayerKeys":
+        if bool(self.file) == bool(self.distance_to):
+            raise ValueError("give either file, for a raster, or distance_to, for a vector file")
+        return self
 
 
 class LandscapeKeys(Section):
@@ -66,6 +84,9 @@ class FixesKeys(Section):
     x: str | None = None
     y: str | None = None
     crs: Crs | None = None
+    time: Annotated[Names, Field(max_length=2)] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    thin_hours: Positive | None = None
     outside: Literal["error", "drop"] = "error"
     repeats: Literal["keep", "drop"] | None = None
 
@@ -85,6 +106,13 @@ class ModelKeys(Section):
     parameters: Values = {}
     fixed: Values = {}
     per_pack: Names = []
+    fit_dens: StrictBool = False
+
+
+class FitKeys(Section):
+    starts: Annotated[int, Field(strict=True, ge=1, le=100)] = 3
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    territoriality: StrictBool = True
 
 
 class SolverKeys(Section):
@@ -111,6 +139,7 @@ class StudyKeys(Section):
     packs: dict[str, PackKeys] = {}
     mesh: MeshKeys = MeshKeys()
     models: dict[str, ModelKeys] = {}
+    fit: FitKeys = FitKeys()
     solver: SolverKeys = SolverKeys()
     output: OutputKeys = OutputKeys()
 

@@ -84,6 +84,7 @@ import sys
 from unittest.mock import patch
 from mpi4py import MPI
 import fem_territory as ft
+import fem_territory.fem.solver  # starts PETSc, which all ranks must do together
 if MPI.COMM_WORLD.rank == {rank}:
     patch("fem_territory.{victim}", side_effect=ZeroDivisionError("planted")).start()
 ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])

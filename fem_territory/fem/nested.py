@@ -1,0 +1,143 @@
+"""The steady state on nested meshes: each starts from the one before, and the last two are extrapolated."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..landscape.landscape import Pack
+from ..meshing.mesh import NestedMeshes
+from . import guards
+from .coefficients import Coefficients
+from .continuation import WAYPOINT_TOLERANCE, Path, Waypoint
+from .newton import Newton
+
+_MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
+
+CoefficientsOn = Callable[[int], Coefficients]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How far one mesh got."""
+
+    coefficients: Coefficients
+    reached: Waypoint
+    is_complete: bool
+    health: guards.Health
+    moved: float
+    shape: Floats  # log u - potential, for this rank's packs, at all of the mesh's vertices
+
+    @property
+    def is_a_start(self) -> bool:
+        return bool(np.isfinite(self.moved) and not guards.collapsed(self.health, None).any())
+
+    @property
+    def is_sound(self) -> bool:
+        return self.is_complete and self.moved <= _MOST_MOVED and self.is_a_start
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    coarse: Outcome
+    fine: Outcome
+    correction: Floats | None  # Richardson's; None where the coarser mesh has no solution
+
+    @property
+    def shape(self) -> Floats:
+        return self.fine.shape + (0 if self.correction is None else self.correction)
+
+
+class NestedNewton:
+    def __init__(self, meshes: NestedMeshes, levels: list[Newton]) -> None:
+        self.meshes, self.levels = meshes, levels
+        self._ranks = levels[0].equations.space.ranks
+
+    def from_nothing(self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool) -> SteadyState:
+        """A coarse mesh that stalls hands on the furthest state it reached. Without `persist`, only the coarsest may."""
+        outcomes: list[Outcome] = []
+        for index, newton in enumerate(self.levels):
+            coefficients, guess = coefficients_on(index), None
+            if outcomes and outcomes[-1].is_a_start:
+                shape = self.meshes.levels[index - 1].prolong(outcomes[-1].shape)
+                guess = Waypoint(outcomes[-1].reached.position, self._density(index, shape, coefficients))
+            path = Path(newton, coefficients, WAYPOINT_TOLERANCE if index < len(self.levels) - 2 else 0.0)
+            outcomes.append(self._finish(index, coefficients, path, path.follow(guess)))
+            is_hopeless = index > 0 and all(outcome.health.is_blown_up for outcome in outcomes[-2:])
+            is_needed = index >= min(1, len(self.levels) - 2)
+            if is_hopeless or (is_needed and not persist and not outcomes[-1].is_complete):
+                break
+        coarser = outcomes[-2] if len(outcomes) > 1 else None
+        self._require_steady_state(coarser, outcomes[-1], packs, self.levels[len(outcomes) - 1].last_failure)
+        return self._extrapolated(outcomes[-2], outcomes[-1])
+
+    def from_earlier(
+        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: SteadyState
+    ) -> SteadyState | None:
+        """The state, from that at other values, or None. The finer mesh starts from the coarser one's change."""
+        outcomes: list[Outcome] = []
+        for index in (len(self.levels) - 2, len(self.levels) - 1):
+            coefficients, shape = coefficients_on(index), earlier.coarse.shape
+            if outcomes:
+                shape = earlier.fine.shape + self.meshes.levels[-2].prolong(outcomes[0].shape - shape)
+            path = Path(self.levels[index], coefficients, 0.0)
+            reached = path.jump(self._density(index, shape, coefficients))
+            if reached is None or not (outcome := self._finish(index, coefficients, path, reached)).is_sound:
+                return None
+            outcomes.append(outcome)
+        self._require_steady_state(outcomes[0], outcomes[1], packs, "")
+        return self._extrapolated(*outcomes)
+
+    def mesh_errors(self, state: SteadyState) -> Floats | None:
+        """For each pack, an estimate of the finest mesh's mean error in log u."""
+        if state.correction is None:
+            return None
+        space = self.levels[-1].equations.space
+        errors = space.integral(state.fine.reached.density * np.abs(space.from_mesh_order(state.correction)))
+        return self._ranks.every_pack(errors)
+
+    def correction(self, coarse: Floats, fine: Floats) -> Floats:
+        """What extrapolation adds to a field on the finest mesh, whose error is a quarter of the coarser one's."""
+        return self.meshes.levels[-2].prolong(fine[..., : coarse.shape[-1]] - coarse) / 3
+
+    def extrapolation_transposed(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Weights on an extrapolated field, as weights on the coarse and the fine fields that made it."""
+        thirds = np.array([self.meshes.levels[-2].restrict(row) for row in weights]) / 3
+        fine = weights.copy()
+        fine[:, : thirds.shape[1]] += thirds
+        return -thirds, fine
+
+    def _extrapolated(self, coarse: Outcome, fine: Outcome) -> SteadyState:
+        return SteadyState(coarse, fine, self.correction(coarse.shape, fine.shape) if coarse.is_sound else None)
+
+    def _density(self, index: int, shape: Floats, coefficients: Coefficients) -> Floats:
+        space = self.levels[index].equations.space
+        return space.normalised(space.from_mesh_order(shape) + coefficients.potential)
+
+    def _finish(self, index: int, coefficients: Coefficients, path: Path, reached: Waypoint) -> Outcome:
+        newton = self.levels[index]
+        space = newton.equations.space
+        log_density = newton.finish(reached.density)
+        is_positive = self._ranks.everywhere(np.isfinite(log_density).all())
+        moved = self._ranks.largest(space.integral(np.abs(np.exp(log_density) - reached.density)))
+        health = guards.Health.of(newton.equations, reached.density)
+        shape = space.to_mesh_order(log_density - coefficients.potential)
+        return Outcome(coefficients, reached, path.is_end(reached), health, moved if is_positive else np.inf, shape)
+
+    def _require_steady_state(
+        self, coarser: Outcome | None, last: Outcome, packs: tuple[Pack, ...], failure: str
+    ) -> None:
+        are_comparable = coarser is not None and coarser.is_complete and last.is_complete
+        collapsed = guards.collapsed(last.health, coarser.health if coarser and are_comparable else None)
+        if not last.is_complete:
+            collapsed |= guards.collapsing(last.health, packs, self.meshes.size_m)
+        has_stalled_under_load = not last.is_complete and last.health.load > guards.HIGH_LOAD
+        if last.health.is_blown_up or (has_stalled_under_load and not collapsed.any()):
+            raise guards.blow_up_error(last.health, last.reached)
+        if collapsed.any():
+            raise guards.collapse_error(packs, collapsed)
+        if not last.is_complete:
+            raise guards.newton_error(last.reached, failure)
+        if not last.is_sound:
+            raise guards.inexact_error(last.moved)

@@ -1,0 +1,113 @@
+"""Ranking fitted models."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, permutations
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError, listed
+from .fit import Fit
+from .ratio_tests import is_nested, ratio_test
+
+FORMAT_VERSION = 1
+_CLEAR_LEAD = 2.0  # in AIC
+_DIFFERENCES = {"fixes": "different fixes", "area": "different study areas"}
+
+
+def difference(first: Fit, second: Fit) -> str | None:
+    """Why two likelihoods cannot be compared, if they cannot."""
+    return next((reason for part, reason in _DIFFERENCES.items() if first.data[part] != second.data[part]), None)
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Fits to the same fixes in the same study area, with the lowest AIC first."""
+
+    fits: tuple[Fit, ...]
+    territoriality: dict[str, Any] | None  # does avoidance add anything to homing and habitat?
+    failed: dict[str, str]  # the models that could not be fitted, and why
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join(f'{fit.name} (AIC {fit.aic:.1f})' for fit in self.fits)}>"
+
+    @classmethod
+    def of(
+        cls,
+        fits: Sequence[Fit],
+        territoriality: dict[str, Any] | None = None,
+        failed: dict[str, str] | None = None,
+        warnings: Sequence[str] = (),
+    ) -> "Comparison":
+        for fit in fits[1:]:
+            if reason := difference(fits[0], fit):
+                raise InputError(
+                    f'"{fits[0].name}" and "{fit.name}" were fitted on {reason}, so their likelihoods cannot be '
+                    "compared. Put both models in one study, and fit it."
+                )
+        ranked = tuple(sorted(fits, key=lambda fit: fit.aic))
+        return cls(ranked, territoriality, failed or {}, (*warnings, *_doubts(ranked)))
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[0]
+
+    @property
+    def tests(self) -> list[dict[str, Any]]:
+        """Likelihood-ratio tests, for every pair of which one model is a special case of the other."""
+        return [ratio_test(small, large) for small, large in permutations(self.fits, 2) if is_nested(small, large)]
+
+    def table(self) -> list[dict[str, Any]]:
+        relative = np.exp([(self.best.aic - fit.aic) / 2 for fit in self.fits])
+        rows = [
+            {"name": fit.name, "k": fit.k, "log_likelihood": fit.log_likelihood}
+            | {criterion: getattr(fit, criterion) for criterion in ("aic", "aicc", "bic", "clic")}
+            | {"relative_likelihood": likelihood, "weight": likelihood / float(relative.sum())}
+            | {"mesh_error_aic": fit.mesh_error_aic}
+            | {"packs": {name: pack["log_likelihood"] for name, pack in fit.packs.items() if pack["n_fixes"]}}
+            for fit, likelihood in zip(self.fits, relative.tolist(), strict=True)
+        ]
+        for criterion in ("aic", "aicc", "bic", "clic"):
+            least = min((row[criterion] for row in rows if row[criterion] is not None), default=None)
+            for row in rows:
+                row[f"delta_{criterion}"] = None if row[criterion] is None else row[criterion] - least
+        return rows
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "n_fixes": self.best.n_fixes,
+            "models": self.table(),
+            "tests": self.tests,
+            "territoriality": self.territoriality,
+            "failed": self.failed,
+            "warnings": list(self.warnings),
+        }
+
+
+def _doubts(ranked: Sequence[Fit]) -> list[str]:
+    notes = []
+    for better, worse in pairwise(ranked):
+        gap, error = worse.aic - better.aic, better.mesh_error_aic + worse.mesh_error_aic
+        if error > max(gap, 0.1):
+            notes.append(
+                f'Mesh error could change the ranking: "{better.name}" leads "{worse.name}" by {gap:.1f} AIC units, '
+                f"and their mesh errors add up to {error:.1f}. Lower [mesh] size."
+            )
+    if len({fit.data["mesh"] for fit in ranked}) > 1:
+        notes.append("The models were fitted on different meshes, whose errors do not cancel. Fit them together.")
+    if all(fit.clic is not None for fit in ranked):
+        best = min(ranked, key=lambda fit: fit.clic or 0.0)
+        if best is not ranked[0]:
+            notes.append(
+                f'Allowing for autocorrelation, CLIC prefers "{best.name}" to "{ranked[0].name}". '
+                "AIC takes the fixes to be independent, so trust CLIC."
+            )
+    if rivals := [fit.name for fit in ranked[1:] if fit.aic - ranked[0].aic < _CLEAR_LEAD]:
+        notes.append(f'The fixes cannot tell "{ranked[0].name}" from {listed(rivals)}: AIC differs by less than 2.')
+    widened = {fit.name: fit.wider["aic"] for fit in ranked if fit.wider}
+    if len(widened) == len(ranked) and (winner := min(widened, key=widened.__getitem__)) != ranked[0].name:
+        notes.append(f'With a wider boundary "{winner}" ranks first, so the ranking depends on the study area.')
+    return notes

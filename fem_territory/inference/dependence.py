@@ -1,0 +1,90 @@
+"""Allowing for fixes that are not independent: effective sample size, blocks, and the sandwich."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import fftconvolve
+from scipy.special import stdtrit
+
+from ..core.arrays import Floats, Ints
+from ..landscape.fixes import Fixes
+
+_BLOCK_TIMES = 5  # a block's length, in correlation times
+_FEWEST_BLOCKS = 5  # for each pack
+NORMAL_95 = 1.959963984540054
+
+
+def correlation_time(track: Floats) -> float:
+    """How many fixes in a row are worth one independent fix, by Geyer's initial positive sequence."""
+    centred = track - track.mean(axis=0)
+    covariance = fftconvolve(centred, centred[::-1], axes=0)[len(track) - 1 :].sum(axis=1)
+    if len(track) < 4 or covariance[0] <= 0:
+        return 1.0
+    pairs = covariance[: len(track) // 2 * 2].reshape(-1, 2).sum(axis=1) / covariance[0]
+    initial = np.minimum.accumulate(np.maximum(pairs, 0))
+    return max(float(2 * initial.sum() - 1), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Runs of one pack's fixes that are long enough to be nearly independent of each other."""
+
+    of_fix: Ints
+    pack: Ints  # of each block
+    effective_fixes: dict[str, float]
+
+    @classmethod
+    def of(cls, fixes: Fixes) -> "Blocks":
+        """Fixes without times are each a block of their own."""
+        of_fix, packs, effective = np.empty(len(fixes), int), [], {}
+        for pack, order in fixes.tracks().items():
+            time = 1.0 if fixes.times is None else correlation_time(fixes.points[order])
+            count = len(order)
+            if fixes.times is not None:
+                count = min(max(round(count / (1 + _BLOCK_TIMES * (time - 1))), _FEWEST_BLOCKS), count)
+            of_fix[order] = len(packs) + np.arange(len(order)) * count // len(order)
+            packs += [pack] * count
+            effective[fixes.names[pack]] = len(order) / time
+        return cls(of_fix, np.array(packs), effective)
+
+    def resampled(self, rng: np.random.Generator) -> Floats:
+        """How often each fix is drawn, when each pack's blocks are drawn with replacement."""
+        draws = np.zeros(len(self.pack))
+        for pack in np.unique(self.pack):
+            own = np.flatnonzero(self.pack == pack)
+            draws[own] = rng.multinomial(len(own), np.full(len(own), 1 / len(own)))
+        return draws[self.of_fix]
+
+
+@dataclass(frozen=True, eq=False)
+class Sandwich:
+    """The spread of the estimates."""
+
+    covariance: Floats
+    inflation: Floats  # of each unknown's variance, over what independent fixes would give
+    quantiles: Floats  # how many standard errors each unknown's 95% interval reaches
+    penalty: float  # the effective number of parameters
+
+    @classmethod
+    def independent(cls, information: Floats) -> "Sandwich":
+        count = len(information)
+        return cls(np.linalg.inv(information), np.ones(count), np.full(count, NORMAL_95), count)
+
+    @classmethod
+    def from_blocks(cls, information: Floats, scores: Floats, blocks: Blocks) -> "Sandwich":
+        """Never tighter than for independent fixes. Where few blocks carry the information, Student's t applies."""
+        count, naive = len(blocks.pack), np.linalg.inv(information)
+        sums = np.zeros((count, len(information)))
+        np.add.at(sums, blocks.of_fix, scores - scores.mean(axis=0))
+        influence = sums @ naive * np.sqrt(count / max(count - len(information), 1))
+        sandwich = influence.T @ influence
+        covariance = sandwich + np.diag(np.maximum(np.diag(naive - sandwich), 0))
+        carrying = np.abs(influence) > 0.01 * np.abs(influence).max(axis=0)
+        quantiles = stdtrit(np.maximum(carrying.sum(axis=0) - 1, 2), 0.975)
+        penalty = max(float(np.trace(sandwich @ information)), len(information))
+        return cls(covariance, np.diag(covariance) / np.diag(naive), quantiles, penalty)
+
+    @property
+    def thresholds(self) -> Floats:
+        """The drop in each unknown's profile that bounds its 95% interval."""
+        return self.inflation * self.quantiles**2 / 2

@@ -1,0 +1,55 @@
+"""What a reader should know of a fit, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..core.errors import listed
+from .fit import Fit
+
+_RIDGE_CORRELATION = 0.9
+_DISTINCT_TOPS = 1.0  # in log-likelihood
+_NOTABLE_CHANGE = 0.25
+
+
+def findings(fit: Fit, obstacle: str) -> Iterator[str]:
+    if obstacle:
+        yield (
+            "The likelihood was still rising where the search had to stop, so these estimates are at an edge and "
+            f"not at a maximum. Further on: {obstacle}"
+        )
+    yield from _of_parameters(fit)
+    tops = [value for value in fit.starts if value is not None]
+    if tops and np.ptp(tops) > _DISTINCT_TOPS:
+        yield f"The starts reached log-likelihoods up to {np.ptp(tops):.1f} apart. Raise [fit] starts to be sure of the best."
+    if fit.influential and (first := fit.influential[0])["shift"] > 1 and "outliers" not in fit.terms:
+        yield (
+            f"One fix ({first['place']}) moves the estimates by {first['shift']:.1f} standard errors. "
+            'Check it, or add the term "outliers" so that no fix can dominate.'
+        )
+    if fit.bootstrap and fit.bootstrap["failed"]:
+        yield f"{fit.bootstrap['failed']} bootstrap replicates had no steady state, and are left out of its intervals."
+    if fit.wider:
+        changes = {name: area / fit.packs[name]["area_95_km2"] - 1 for name, area in fit.wider["area_95_km2"].items()}
+        if abs(change := max(changes.values(), key=abs)) > _NOTABLE_CHANGE:
+            yield (
+                f"Within a wider boundary a 95% range changes by {change:+.0%}, so the study area is shaping the "
+                'result. Add the term "homing", or the uncollared neighbours.'
+            )
+
+
+def _of_parameters(fit: Fit) -> Iterator[str]:
+    unlimited = [key for key, ends in fit.intervals.items() if None in ends]
+    if unlimited:
+        yield f"{listed(unlimited)} is not identified: the fixes leave its interval open. Hold it fixed, or drop its term."
+    on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
+    if on_bound:
+        yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
+    if {"beta", "m"} <= set(fit.estimated) - {*unlimited, *on_bound}:
+        beta, m = fit.estimated.index("beta"), fit.estimated.index("m")
+        correlation = fit.covariance[beta][m] / (fit.standard_errors["beta"] * fit.standard_errors["m"])
+        if abs(correlation) > _RIDGE_CORRELATION:
+            yield (
+                f"beta and m lie on a ridge (correlation {correlation:.2f}): they are not identified apart as well as "
+                "together. Read them from their joint surface."
+            )

@@ -1,0 +1,90 @@
+"""A fitted model, as it is stored and compared."""
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.text_files import read_text, write_json
+
+FILE_NAME = "fit.json"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What it takes to rank a model, and to test it against another."""
+
+    name: str
+    terms: list[str]
+    parameters: dict[str, float]  # every value, the fixed ones and estimated dens included
+    estimated: list[str]
+    lower_bounds: dict[str, float]  # of those estimated parameters that have one
+    log_likelihood: float
+    k: int
+    inflation: dict[str, float]  # of each estimate's variance, by autocorrelation
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.k - 2 * self.log_likelihood
+
+
+@dataclass(frozen=True)
+class Fit(Candidate):
+    """A model at its maximum likelihood. Intervals are at 95%, and an end is None where the fixes set no limit."""
+
+    n_fixes: int
+    intervals: dict[str, list[float | None]]
+    interval_methods: dict[str, str]
+    standard_errors: dict[str, float]
+    physical: dict[str, dict[str, Any]]  # each value's unit, and the factor that takes it there
+    packs: dict[str, dict[str, Any]]
+    overlaps: list[dict[str, Any]]
+    mesh_error_aic: float
+    warnings: list[str]
+    data: dict[str, str] = field(repr=False)  # digests of the fixes, the study area and the mesh
+    covariance: list[list[float]] = field(repr=False)  # of `estimated`, in order
+    effective_k: float | None = field(repr=False)  # where the fixes have times
+    profiles: dict[str, dict[str, Any]] = field(repr=False)
+    surface: dict[str, Any] | None = field(repr=False)
+    starts: list[float | None] = field(repr=False)  # the log-likelihood that each start reached
+    influential: list[dict[str, Any]] = field(repr=False)
+    bootstrap: dict[str, Any] | None = field(repr=False)
+    wider: dict[str, Any] | None = field(repr=False)
+    record: dict[str, Any] = field(repr=False)  # inputs, settings, versions and seeds
+
+    @property
+    def aicc(self) -> float | None:
+        spare = self.n_fixes - self.k - 1
+        return self.aic + 2 * self.k * (self.k + 1) / spare if spare > 0 else None
+
+    @property
+    def bic(self) -> float:
+        return float(self.k * np.log(self.n_fixes) - 2 * self.log_likelihood)
+
+    @property
+    def clic(self) -> float | None:
+        """The composite-likelihood information criterion: AIC for fixes that are autocorrelated."""
+        return None if self.effective_k is None else 2 * self.effective_k - 2 * self.log_likelihood
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Fit":
+        """Open the fit that `fit` stored in a folder."""
+        path = Path(folder, FILE_NAME)
+        if not path.is_file():
+            raise InputError(f"{folder} holds no {FILE_NAME}. Name a model's folder that `fem-territory fit` wrote.")
+        try:
+            content = json.loads(read_text(path))
+            if content.pop("format_version") > FORMAT_VERSION:
+                raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
+            return cls(**content)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise InputError(f"{path} is damaged. Fit the model again.") from None
+
+
+def write_fit(path: Path, fit: Fit) -> None:
+    write_json(path, {"format_version": FORMAT_VERSION, **asdict(fit)})

@@ -1,0 +1,63 @@
+"""What a likelihood must offer to be maximised, profiled and compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Unknown:
+    key: str
+    scale: float  # a change that the density would notice
+    low: float = -np.inf
+    high: float = np.inf
+    is_risky: bool = False  # raising it can lead to where there is no solution
+
+
+class Objective(Protocol):
+    """`gradient` and `information` are taken at the values last given to `value`, which must have succeeded."""
+
+    @property
+    def unknowns(self) -> Sequence[Unknown]: ...
+
+    @property
+    def count(self) -> float:
+        """The number of observations."""
+
+    def value(self, theta: Floats) -> float:
+        """The log-likelihood. Raises NoSolutionError where there is none."""
+
+    def gradient(self) -> Floats: ...
+
+    def information(self) -> Floats:
+        """Roughly minus the Hessian, and never indefinite."""
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """How a fit's parts respond to its unknowns."""
+
+    scores: Floats  # by fix and unknown
+    node_areas_km2: Floats
+    log_density: Floats  # by pack and node
+    log_density_slopes: Floats  # by pack, unknown and node
+
+    def information(self, counts: Ints) -> Floats:
+        """Fisher's, for this many fixes of each pack."""
+        masses = counts[:, None] * np.exp(self.log_density) * self.node_areas_km2
+        return np.einsum("pin,pn,pjn->ij", self.log_density_slopes, masses, self.log_density_slopes, optimize=True)
+
+
+def bounds_and_scales(unknowns: Sequence[Unknown]) -> Floats:
+    """Three rows: the lows, the highs and the scales."""
+    return np.array([(each.low, each.high, each.scale) for each in unknowns]).reshape(-1, 3).T
+
+
+def regularised(information: Floats, unknowns: Sequence[Unknown]) -> Floats:
+    """The information, made invertible where the data say nothing of an unknown, as of m while beta is 0."""
+    floor = 1e-6 / bounds_and_scales(unknowns)[2] ** 2 + 1e-10 * np.diag(information)
+    return (information + information.T) / 2 + np.diag(floor)

@@ -1,0 +1,152 @@
+"""Profile likelihoods: the best that the other unknowns can do as one or two are moved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import NoSolutionError
+from .maximise import Optimum, bounded_step, maximise
+from .objective import Objective, bounds_and_scales, regularised
+
+_POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
+_CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
+_MAX_POINTS = 8
+_SURFACE_REACH = 3.3  # standard errors
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Points of the curve in rising order, and its interval. An end is None where the fixes set no limit."""
+
+    at: list[float]
+    drop: list[float]  # of the log-likelihood
+    slope: list[float]  # of the drop
+    interval: list[float | None]
+    threshold: float  # the drop at the interval's ends
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Rows of points: each row has one value of the second unknown, and follows the ridge in the first."""
+
+    first: list[list[float]]
+    second: list[float]
+    drop: list[list[float | None]]
+
+
+def observed_information(objective: Objective, theta: Floats, expected: Floats) -> Floats:
+    """Minus the Hessian, by differences of the gradient, or `expected` where that is not positive definite."""
+    _, high, scale = bounds_and_scales(objective.unknowns)
+    steps = np.minimum(0.02 / np.sqrt(np.diag(expected)), 1e-3 * (np.abs(theta) + scale))
+    steps[theta + steps > high] *= -1
+    gradients = []
+    try:
+        for point in (theta, *(theta + np.diag(steps))):
+            objective.value(point)
+            gradients.append(objective.gradient())
+    except NoSolutionError:
+        return expected
+    observed = regularised((gradients[0] - np.array(gradients[1:])) / steps[:, None], objective.unknowns)
+    unit = np.diag(expected) ** -0.5
+    return observed if np.linalg.eigvalsh(observed * np.outer(unit, unit)).min() > 1e-8 else expected
+
+
+def profile(objective: Objective, best: Optimum, information: Floats, column: int, threshold: float) -> Profile:
+    points = [(float(best.theta[column]), 0.0, float(-best.gradient[column]))]
+    interval = [_walk(objective, best, information, column, side, threshold, points) for side in (-1, 1)]
+    at, drop, slope = (list(part) for part in zip(*sorted(points), strict=True))
+    return Profile(at, drop, slope, interval, threshold)
+
+
+def _walk(
+    objective: Objective,
+    best: Optimum,
+    information: Floats,
+    column: int,
+    side: int,
+    threshold: float,
+    points: list[tuple[float, float, float]],
+) -> float | None:
+    """One end of an interval, by Newton's method on the root of the deviance, which is nearly a straight line."""
+    low, high, scale = bounds_and_scales(objective.unknowns)
+    centre, target, held = best.theta[column], np.sqrt(2 * threshold), np.arange(len(low)) == column
+    room = high[column] - centre if side > 0 else centre - low[column]
+    if room <= 0:
+        return float(centre)
+    # An unknown that is pressed against its bound stays there while this one moves a little.
+    moving = held | (best.theta > low) & (best.theta < high)
+    along = np.zeros(len(low))
+    along[moving] = np.linalg.inv(information[np.ix_(moving, moving)])[:, held[moving]][:, 0]
+    size, falling = abs(centre) + scale[column], max(-side * best.gradient[column], 0)
+    distance = min(target**2 / (falling + np.sqrt(falling**2 + target**2 / along[column])), room, 3 * size)
+    inside, beyond, is_walled, last = 0.0, np.inf, False, best
+    for _ in range(_MAX_POINTS):
+        at = float(np.clip(centre + side * distance, low[column], high[column]))
+        start = last.theta + along / along[column] * (at - last.theta[column])
+        try:
+            found = maximise(objective, np.where(held, at, start), information, held, _POINT_TOLERANCE)
+        except NoSolutionError:
+            beyond, is_walled, distance = distance, True, (inside + distance) / 2
+            continue
+        drop = max(best.value + best.gain - found.value - found.gain, 1e-12)
+        rest = bounded_step(found.curvature, found.gradient, *(np.where(held, 0, b - found.theta) for b in (low, high)))
+        slope = -(found.gradient - found.curvature @ rest[0] * (not found.obstacle))[column]
+        points.append((at, drop, float(slope)))
+        root, last = np.sqrt(2 * drop), found
+        further = (target - root) * root / (side * slope) if side * slope > 0 else np.inf
+        if abs(root - target) < _CLOSE * target and abs(further) < distance / 2:
+            return float(centre + side * min(distance + further, room))
+        if root > target:
+            beyond, is_walled = distance, False
+        elif distance >= room:
+            return at
+        elif (inside := distance) > 25 * size:
+            return None
+        distance = min(distance + further, 3 * distance, room)
+        if not inside < distance < beyond:
+            distance = (inside + beyond) / 2
+    if np.isinf(beyond):
+        return None
+    return float(centre + side * (inside if is_walled else distance))
+
+
+def surface(
+    objective: Objective, best: Optimum, information: Floats, columns: tuple[int, int], inflation: float
+) -> Surface:
+    """The profile over two unknowns, on a grid that follows their ridge. The others take one Newton step.
+
+    `objective` may be a cheaper twin of the one that found `best`: it is tilted to have the same slope there.
+    """
+    low, high, scale = bounds_and_scales(objective.unknowns)
+    (first, second), covariance = columns, np.linalg.inv(information)
+    held = np.isin(np.arange(len(low)), columns)
+    pair = covariance[np.ix_(columns, columns)]
+    follow = covariance[:, columns] @ np.linalg.inv(pair)
+    reach = _SURFACE_REACH * np.sqrt(inflation * np.array([np.linalg.det(pair) / pair[1, 1], pair[1, 1]]))
+    centre = best.theta[[first, second]]
+    reach = np.minimum(reach, 3 * (np.abs(centre) + scale[[first, second]]))
+    top = objective.value(best.theta)
+    tilt = best.gradient - objective.gradient()
+
+    def drop_at(pair_values: Floats) -> float | None:
+        theta = np.clip(best.theta + follow @ (pair_values - centre), low, high)
+        try:
+            value = objective.value(theta) + tilt @ (theta - best.theta)
+            if not held.all():
+                box = (np.where(held, 0, bound - theta) for bound in (low, high))
+                value += bounded_step(information, objective.gradient() + tilt, *box)[1]
+        except NoSolutionError:
+            return None
+        return max(float(top - value), 0.0)
+
+    rows = np.linspace(max(centre[1] - reach[1], low[second]), centre[1] + reach[1], 5)
+    grid: list[list[float]] = []
+    drops: list[list[float | None]] = []
+    for row, at in enumerate(rows):
+        ridge = max(centre[0] + pair[0, 1] / pair[1, 1] * (at - centre[1]), low[first])
+        grid.append(np.linspace(max(ridge - 1.3 * reach[0], low[first]), ridge + 1.3 * reach[0], 5).tolist())
+        order = 1 if row % 2 else -1  # to and fro, so that each solve starts near the last
+        is_hopeless = row > 1 and all(drop is None for drop in drops[-1])
+        drops.append([None if is_hopeless else drop_at(np.array([x, at])) for x in grid[-1][::order]][::order])
+    return Surface(grid, rows.tolist(), drops)

@@ -1,0 +1,65 @@
+"""Likelihood-ratio tests between nested models."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..model.model import DEN_PARAMETERS
+from .fit import Candidate
+
+
+def _shared_key(key: str) -> str:
+    return key.partition("[")[0]
+
+
+def is_nested(small: Candidate, large: Candidate) -> bool:
+    """Whether `large` can take every density that `small` can, and more."""
+    if not set(small.terms) <= set(large.terms) or len(large.estimated) <= len(small.estimated):
+        return False
+    for key in small.estimated:
+        # A value of one pack needs its like; a shared one needs a shared one, or one for every pack.
+        matches = [other for other in large.parameters if key in (other, _shared_key(other))]
+        if not matches or not set(matches) <= set(large.estimated):
+            return False
+    has_avoidance = "avoidance" in small.terms
+    for key, value in large.parameters.items():
+        if key in large.estimated or (_shared_key(key) == "m" and not has_avoidance):
+            continue
+        held = [
+            at
+            for other, at in small.parameters.items()
+            if key in (other, _shared_key(other)) or other == _shared_key(key)
+        ]
+        if any(at != value for at in held or [0.0]):
+            return False
+    return True
+
+
+def ratio_test(small: Candidate, large: Candidate) -> dict[str, Any]:
+    """Where the smaller model puts a parameter on its bound, the statistic is an equal mixture of two chi-squareds.
+
+    That is exact for one such parameter, and errs toward the smaller model for more.
+    """
+    added = [key for key in large.estimated if key not in small.estimated]
+    freedom = len(large.estimated) - len(small.estimated)
+    is_on_bound = any(
+        key in large.lower_bounds
+        and _shared_key(key) not in (*small.estimated, *DEN_PARAMETERS)
+        and small.parameters.get(key, small.parameters.get(_shared_key(key), 0.0)) <= large.lower_bounds[key]
+        for key in added
+    )
+    inflation = float(np.mean([large.inflation[key] for key in added]))
+    statistic = max(2 * (large.log_likelihood - small.log_likelihood), 0.0)
+    p_value = chdtrc(freedom, statistic / inflation)
+    if is_on_bound and statistic > 1e-3:
+        p_value = (p_value + (chdtrc(freedom - 1, statistic / inflation) if freedom > 1 else 0)) / 2
+    return {
+        "null": small.name,
+        "alternative": large.name,
+        "statistic": statistic,
+        "df": freedom,
+        "on_bound": is_on_bound,
+        "inflation": inflation,
+        "p_value": float(p_value),
+    }

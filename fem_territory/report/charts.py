@@ -1,0 +1,84 @@
+"""Charts of a fit: its profiles, its surface over beta and m, and the ranking."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.interpolate import CubicHermiteSpline, RectBivariateSpline
+from scipy.special import chdtri
+
+from ..inference.comparison import Comparison
+from ..inference.fit import Fit
+
+_INK, _PALE = "#0072B2", "#cfe3f0"
+_PANELS_ACROSS = 4
+
+
+def profile_chart(fit: Fit) -> Figure:
+    count = len(fit.profiles) + bool(fit.surface)
+    columns, rows = min(count, _PANELS_ACROSS), math.ceil(count / _PANELS_ACROSS)
+    figure = Figure(figsize=(2.6 * columns, 2.4 * rows))
+    figure.subplots_adjust(wspace=0.4, hspace=0.45)
+    for index, (key, profile) in enumerate(fit.profiles.items()):
+        axes = _panel(figure, (rows, columns, index + 1), key, "Drop in log L" if index % columns == 0 else "")
+        _draw_profile(axes, profile, fit.parameters[key])
+    if fit.surface:
+        _draw_surface(_panel(figure, (rows, columns, count), "beta", "m"), fit, fit.surface)
+    return figure
+
+
+def ranking_chart(comparison: Comparison) -> Figure:
+    rows = comparison.table()
+    figure = Figure(figsize=(6, 0.5 + 0.35 * len(rows)))
+    axes = _panel(figure, (1, 1, 1), "AIC above the best model's (less is better)", "")
+    bars = axes.barh(range(len(rows)), [row["delta_aic"] for row in rows], 0.6, color=_INK)
+    axes.bar_label(bars, [f"{row['delta_aic']:.1f}" for row in rows], padding=3, fontsize=8)
+    axes.set_yticks(range(len(rows)), [row["name"] for row in rows], parse_math=False)
+    axes.set_xlim(0, max(1.12 * rows[-1]["delta_aic"], 2))
+    axes.invert_yaxis()
+    return figure
+
+
+def _panel(figure: Figure, position: tuple[int, int, int], x_label: str, y_label: str) -> Axes:
+    axes = figure.add_subplot(*position)
+    axes.set_xlabel(x_label, fontsize=9, parse_math=False)
+    axes.set_ylabel(y_label, fontsize=9)
+    axes.tick_params(labelsize=8)
+    axes.locator_params(nbins=4)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _draw_profile(axes: Axes, profile: dict[str, Any], estimate: float) -> None:
+    at, distinct = np.unique(profile["at"], return_index=True)
+    drop, slope = (np.array(profile[part])[distinct] for part in ("drop", "slope"))
+    low, high = (edge if end is None else end for end, edge in zip(profile["interval"], at[[0, -1]], strict=True))
+    axes.axvspan(low, high, color=_PALE, linewidth=0)
+    if len(at) > 1:
+        fine = np.linspace(min(low, at[0]), max(high, at[-1]), 100)
+        axes.plot(fine, np.maximum(CubicHermiteSpline(at, drop, slope)(fine), 0), color=_INK)
+    axes.plot(at, drop, "o", color=_INK, markersize=3)
+    axes.axhline(profile["threshold"], color="0.4", linewidth=0.7, linestyle="--")
+    axes.axvline(estimate, color="0.2", linewidth=0.7)
+    axes.set_ylim(-0.05 * profile["threshold"], 1.6 * profile["threshold"])
+
+
+def _draw_surface(axes: Axes, fit: Fit, surface: dict[str, Any]) -> None:
+    """The joint 50% and 95% regions. Cells next to a point with no steady state are left blank."""
+    drop, beta = np.array(surface["drop"], float), np.array(surface["first"])
+    m = np.broadcast_to(np.array(surface["second"])[:, None], beta.shape)
+    is_missing, (rows, columns) = np.isnan(drop), (np.arange(count) for count in drop.shape)
+
+    def smooth(values: np.ndarray, degree: int) -> np.ndarray:
+        spline = RectBivariateSpline(rows, columns, values, kx=degree, ky=degree)
+        return spline(np.linspace(0, rows[-1], 81), np.linspace(0, columns[-1], 81))
+
+    fine = smooth(np.nan_to_num(drop), 1 if is_missing.any() else 3)
+    inflation = (fit.inflation["beta"] + fit.inflation["m"]) / 2
+    levels = [-np.inf, *(inflation * chdtri(2, [0.5, 0.05]) / 2)]
+    masked = np.ma.masked_where(smooth(is_missing, 1) > 1e-9, fine)
+    axes.contourf(smooth(beta, 1), smooth(m, 1), masked, levels, colors=["#7fb4d6", _PALE])
+    axes.plot(beta[is_missing], m[is_missing], "x", color="0.5", markersize=3)
+    axes.plot(fit.parameters["beta"], fit.parameters["m"], "+", color="black", clip_on=False)

@@ -1,0 +1,70 @@
+"""A methods paragraph, built from the settings that were used."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..inference.comparison import Comparison
+
+_DEN_SOURCES = {
+    "given": "given",
+    "fixes": "taken as the geometric median of the pack's fixes and counted as two parameters",
+    "likelihood": "estimated in the likelihood",
+}
+
+
+def methods_paragraph(comparison: Comparison, validation: Mapping[str, Any]) -> str:
+    return " ".join(_sentences(comparison, validation))
+
+
+def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterator[str]:
+    best = comparison.best
+    record, collared = best.record, sum(bool(pack["n_fixes"]) for pack in best.packs.values())
+    models = "; ".join(f"{fit.name}: {' + '.join(fit.terms) or 'no terms'}" for fit in comparison.fits)
+    yield (
+        f"We fitted steady-state mechanistic territory models ({models}) to {best.n_fixes:,} fixes of {collared} "
+        f"pack(s) by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
+    )
+    if collared < len(best.packs):
+        yield f"A further {len(best.packs) - collared} uncollared pack(s) marked without contributing fixes."
+    if record["thin_hours"]:
+        yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
+    sources = Counter(pack["den_source"] for pack in best.packs.values())
+    yield f"In the best model, {' and '.join(f'{n} den(s) were {_DEN_SOURCES[kind]}' for kind, n in sources.items())}."
+    yield (
+        f"The study area covered {record['area_km2']:,.4g} km², with no flux across its edge. The equations were solved "
+        f"by exponentially fitted linear finite elements on nested meshes (the finest with {record['vertices']:,} "
+        f"vertices and edges of up to about {record['mesh_size_m']:g} m), extrapolated, and renormalised at the "
+        "rasters' resolution. The estimated mesh error was at most "
+        f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
+    )
+    yield f"Each likelihood was maximised by Fisher scoring from {record['starts']} start(s), and models were ranked by AIC."
+    has_wald = any("Wald" in fit.interval_methods.values() for fit in comparison.fits)
+    yield (
+        f"Intervals are 95% profile-likelihood intervals{', or Wald intervals for values of single packs' * has_wald}; "
+        "those of range areas and Bhattacharyya overlaps follow by the delta method."
+    )
+    if record["has_times"]:
+        effective = sum(pack["effective_fixes"] or 0 for pack in best.packs.values())
+        yield (
+            f"Autocorrelation left an effective sample size of about {effective:,.0f}, so intervals and tests were "
+            "widened by a sandwich estimate over blocks contiguous in time, and the composite-likelihood information "
+            "criterion (CLIC) is given beside AIC."
+        )
+    else:
+        yield "The fixes were treated as independent."
+    if comparison.territoriality:
+        yield (
+            f"Territoriality was tested by the likelihood ratio of {' + '.join(comparison.territoriality['terms'])} "
+            "with and without avoidance (m = 0), against an equal mixture of 0 and chi-squared with one degree of freedom."
+        )
+    if best.bootstrap:
+        yield f"A block bootstrap used {best.bootstrap['replicates']} replicates of {best.bootstrap['blocks']} blocks."
+    if best.wider:
+        yield f"To check the boundary's influence, the models were refitted in an area of {best.wider['area_km2']:,.4g} km²."
+    if validation:
+        yield (
+            f"Predictions were scored on held-out fixes in {validation['folds']} contiguous folds, beside Gaussian "
+            "kernel density estimates renormalised on the study area."
+        )
+    yield "Positions alone carry no time scale, so no speeds or scent lifetimes are inferred."

@@ -1,0 +1,83 @@
+"""The report: one page that needs no network and runs no script, with its figures and tables beside it."""
+
+import base64
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ..core.text_files import write_csv
+from ..inference.comparison import Comparison
+from ..inference.fit import Fit
+from ..landscape.fixes import Fixes
+from ..results.ranges import HomeRanges
+from .basemap import save
+from .charts import profile_chart, ranking_chart
+from .maps import scent_map, territory_map
+from .methods import methods_paragraph
+from .tables import comparison_tables, validation_tables
+
+_FIGURES = "figures"
+_SVG_DPI = 110  # of the relief within them
+
+
+def write_fit_figures(folder: Path, fit: Fit, ranges: HomeRanges, fixes: Fixes | None) -> None:
+    figures = {
+        "territories": territory_map(ranges, fixes, f"Territories: {fit.name}"),
+        "scent": scent_map(ranges.solution, f"Scent: {fit.name}"),
+    }
+    if fit.profiles:
+        figures["profiles"] = profile_chart(fit)
+    (folder / _FIGURES).mkdir()
+    for name, figure in figures.items():
+        save(figure, folder / _FIGURES / f"{name}.svg", _SVG_DPI)
+
+
+def write_page(path: Path, comparison: Comparison, folders: Mapping[str, Path], validation: Mapping[str, Any]) -> None:
+    """`folders` holds each fit's own figures."""
+    tables, ranking = comparison_tables(comparison), path.parent / _FIGURES / "ranking.svg"
+    for folder in (_FIGURES, "tables"):
+        (path.parent / folder).mkdir()
+    for name, rows in tables.items():
+        write_csv(path.parent / "tables" / f"{name}.csv", list(rows[0]), (row.values() for row in rows))
+    save(ranking_chart(comparison), ranking)
+
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"figure": _number, "p_value": _p_value}
+    page = environment.get_template("report.html").render(
+        comparison=comparison,
+        record=comparison.best.record,
+        tables=tables | (validation_tables(validation) if validation else {}),
+        validation=validation,
+        ranking_figure=_embedded(ranking),
+        figures={
+            name: {found.stem: _embedded(found) for found in (folder / _FIGURES).glob("*.svg")}
+            for name, folder in folders.items()
+        },
+        methods=methods_paragraph(comparison, validation),
+    )
+    path.write_text(page, encoding="utf-8")
+
+
+def _embedded(path: Path) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(path.read_bytes()).decode()
+
+
+def _number(value: float | None, decimals: int | None = None) -> str:
+    """Three significant figures, or a fixed number of decimals."""
+    if value is None:
+        return "\N{EN DASH}"
+    if decimals is None and abs(value) >= 999.5:
+        decimals = 0
+    return (f"{value:.3g}" if decimals is None else f"{value:,.{decimals}f}").replace("-", "\N{MINUS SIGN}")
+
+
+def _p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.2g}"

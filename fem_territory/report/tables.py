@@ -1,0 +1,77 @@
+"""The report's tables, as rows that serve both the page and the CSV files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..inference.comparison import Comparison
+from ..inference.fit import Fit
+
+Rows = list[dict[str, Any]]
+
+
+def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
+    ranking, fits = comparison.table(), comparison.fits
+    tests = [*comparison.tests, *([comparison.territoriality] if comparison.territoriality else [])]
+    test_columns = ("null", "alternative", "statistic", "df", "on_bound", "inflation", "p_value")
+    tables = {
+        "ranking": [{key: value for key, value in row.items() if key != "packs"} for row in ranking],
+        "tests": [{column: test[column] for column in test_columns} for test in tests],
+        "estimates": [row for fit in fits for row in estimate_rows(fit)],
+        "packs": [row for fit in fits for row in pack_rows(fit, comparison.best)],
+        "overlaps": [
+            dict(zip(("model", "first", "second", "overlap", "low", "high"), cells, strict=True))
+            for fit in fits
+            for cells in ((fit.name, *pair["packs"], pair["overlap"], *pair["interval"]) for pair in fit.overlaps)
+        ],
+    }
+    return {name: rows for name, rows in tables.items() if rows}
+
+
+def estimate_rows(fit: Fit) -> Rows:
+    rows = []
+    for key, value in fit.parameters.items():
+        low, high = fit.intervals.get(key, (None, None))
+        resampled = fit.bootstrap["intervals"].get(key) if fit.bootstrap else None
+        scaled = {"estimate": value, "low": low, "high": high}
+        factor = fit.physical[key]["factor"]
+        rows.append(
+            {"model": fit.name, "parameter": key, **scaled, "method": fit.interval_methods.get(key, "not estimated")}
+            | {f"physical_{part}": None if at is None else at * factor for part, at in scaled.items()}
+            | {"unit": fit.physical[key]["unit"], "standard_error": fit.standard_errors.get(key)}
+            | dict(zip(("bootstrap_low", "bootstrap_high"), resampled or (None, None), strict=True))
+            | {"wider_physical_estimate": fit.wider and fit.wider["physical_parameters"].get(key)}
+        )
+    return rows
+
+
+def pack_rows(fit: Fit, best: Fit) -> Rows:
+    rows = []
+    for name, pack in fit.packs.items():
+        row = {"model": fit.name, "pack": name}
+        row |= {key: pack[key] for key in ("n_fixes", "effective_fixes", "log_likelihood", "den_source")}
+        row["behind_best"] = best.packs.get(name, pack)["log_likelihood"] - pack["log_likelihood"]
+        for level in (50, 95):
+            low, high = pack[f"area_{level}_interval_km2"]
+            row |= {
+                f"area_{level}_km2": pack[f"area_{level}_km2"],
+                f"area_{level}_low": low,
+                f"area_{level}_high": high,
+            }
+        rows.append(row | {"wider_area_95_km2": fit.wider and fit.wider["area_95_km2"][name]})
+    return rows
+
+
+def validation_tables(validation: Mapping[str, Any]) -> dict[str, Rows]:
+    methods = validation["methods"]
+    scores = [
+        {"method": name}
+        | {key: methods[name][key] for key in ("score", "inside_50", "inside_95")}
+        | {"pack_left_out": methods[name].get("pack_left_out", {}).get("score")}
+        for name in sorted(validation["scores"], key=lambda name: -validation["scores"][name])
+    ]
+    areas = [
+        {"method": name, "pack": pack, "area_50_km2": core, "area_95_km2": whole}
+        for name, method in methods.items()
+        for pack, (core, whole) in method.get("areas_km2", {}).items()
+    ]
+    return {"validation": scores, "validation_areas": areas}

@@ -1,0 +1,61 @@
+"""Finished stages of a long run, kept so that a rerun after a kill can go on from them."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict, fields, is_dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.atomic import replace_file
+from ..core.parallel import on_root
+from ..core.progress import log
+from ..inference.search import Memory
+
+T = TypeVar("T")
+
+
+class Checkpoint:
+    """Stages are reused only under the same `digest` of the inputs and the settings."""
+
+    def __init__(self, path: Path | None, digest: str) -> None:
+        self._path, self._digest = path, digest
+        self._stages: dict[str, Any] = on_root(self._read)
+        if self._stages:
+            log.info("Resuming: %d stages are already done", len(self._stages))
+
+    def under(self, *prefix: str) -> Memory:
+        def remember(key: str, kind: type[T], work: Callable[[], T]) -> T:
+            name = json.dumps([*prefix, key])
+            if name not in self._stages:
+                result: Any = work()
+                plain = asdict(result) if is_dataclass(result) and not isinstance(result, type) else result
+                self._stages[name] = json.loads(json.dumps(plain, default=np.ndarray.tolist))
+                on_root(self._write)
+            return _revived(kind, self._stages[name])
+
+        return remember
+
+    def remove(self) -> None:
+        on_root(lambda: self._path and self._path.unlink(missing_ok=True))
+
+    def _read(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            if self._path and (content := json.loads(self._path.read_bytes()))["digest"] == self._digest:
+                return dict(content["stages"])
+        return {}
+
+    def _write(self) -> None:
+        if self._path:
+            with replace_file(self._path) as scratch:
+                scratch.write_text(json.dumps({"digest": self._digest, "stages": self._stages}), encoding="utf-8")
+
+
+def _revived(kind: type[T], plain: Any) -> T:
+    if not is_dataclass(kind):
+        return plain
+    arrays = {each.name: np.array(plain[each.name], float) for each in fields(kind) if each.type == Floats}
+    return kind(**plain | arrays)

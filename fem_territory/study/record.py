@@ -1,0 +1,75 @@
+"""What a fit was made from: enough to repeat it, and to tell whether two fits can be compared."""
+
+import hashlib
+import json
+import platform
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..core.version import __version__
+from ..landscape.crs import crs_name
+from ..landscape.tables import fold
+from .workspace import Workspace
+
+_LIBRARIES = ("fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy", "rasterio", "pyproj")
+
+
+def digest(*parts: object) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part, sort_keys=True).encode())
+    return hashed.hexdigest()
+
+
+def data_digests(workspace: Workspace) -> dict[str, str]:
+    """They do not depend on the order of rows or of packs."""
+    fixes, landscape = workspace.fixes, workspace.inputs.landscape
+    millimetres = np.rint(1000 * fixes.points).astype(np.int64)
+    by_pack = {
+        fold(fixes.names[pack]): digest(millimetres[own][np.lexsort(millimetres[own].T)])
+        for pack, own in fixes.tracks().items()
+    }
+    outline = shapely.to_wkt(landscape.area.normalize(), rounding_precision=2)
+    return {
+        "fixes": digest(by_pack),
+        "area": digest(outline, crs_name(landscape.crs)),
+        "mesh": digest(workspace.meshes.finest.points.round(2)),
+    }
+
+
+def make_record(workspace: Workspace) -> dict[str, Any]:
+    file, inputs, fixes = workspace.file, workspace.inputs, workspace.fixes
+    hashes = {}
+    for name in (file.path.name, *file.input_names):
+        with suppress(IsADirectoryError), file.locate(name).open("rb") as opened:
+            hashes[name] = hashlib.file_digest(opened, "sha256").hexdigest()
+    versions = {"fem-territory": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return {
+        "study": file.path.name,
+        "sha256": hashes,
+        "versions": versions,
+        "seed": file.keys.fit.seed,
+        "starts": file.keys.fit.starts,
+        "crs": crs_name(inputs.landscape.crs),
+        "area_km2": inputs.landscape.area_km2,
+        "bounds": list(inputs.landscape.area.bounds),
+        "mesh_size_m": workspace.meshes.size_m,
+        "vertices": len(workspace.meshes.finest.points),
+        "has_times": fixes.times is not None,
+        "thin_hours": file.keys.fixes and file.keys.fixes.thin_hours,
+        "dropped": dict(fixes.dropped),
+        "warnings": list(inputs.warnings),
+    }
+
+
+def work_digest(workspace: Workspace, record: dict[str, Any]) -> str:
+    """Changes with anything that could change a result."""
+    layers = [layer.values for layer in workspace.inputs.landscape.layers.values()]
+    return digest(record, workspace.file.keys.model_dump(mode="json"), data_digests(workspace), *layers)

@@ -1,0 +1,73 @@
+"""Meshing a study, and solving its models at the values that it states."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..core.atomic import check_destination, replace_files
+from ..core.errors import NoSolutionError
+from ..core.parallel import on_root
+from ..core.progress import log
+from ..meshing.delaunay import flipped_to_delaunay
+from ..results.solution import Solution
+from .models import StatedModel, require_values
+from .workspace import Workspace
+
+RESULT_FILES = ("solution.npz", "territories.vtu", "density.tif", "ranges.gpkg", "map.png", "summary.json")
+
+
+def write_mesh(workspace: Workspace, folder: Path) -> int:
+    on_root(lambda: check_destination(folder, ("mesh.msh", "mesh.png")))
+    meshes, landscape = workspace.meshes, workspace.inputs.landscape
+
+    def write() -> None:
+        from ..meshing.generate import write_msh
+        from ..report.basemap import save
+        from ..report.maps import mesh_preview
+
+        mesh = flipped_to_delaunay(meshes.finest)
+        title = f"{len(mesh.points):,} vertices, edges of up to about {meshes.size_m:g} m"
+        with replace_files(folder, "mesh") as staging:
+            write_msh(staging / "mesh.msh", mesh, landscape.elevation.sample(mesh.points))
+            save(mesh_preview(landscape, workspace.inputs.packs, mesh, title), staging / "mesh.png", dpi=200)
+
+    on_root(write)
+    return len(meshes.finest.points)
+
+
+def require_solvable(workspace: Workspace, chosen: Sequence[StatedModel], output: Path | None) -> None:
+    for stated in chosen:
+        require_values(workspace.file, stated, workspace.inputs.pack_names)
+    if output is not None:
+        on_root(lambda: workspace.require_writable(output, chosen, RESULT_FILES))
+
+
+def solve_model(workspace: Workspace, stated: StatedModel, output: Path | None) -> tuple[Solution, dict[str, Any]]:
+    """The solution, and the summary of what was written."""
+    model, stopwatch = stated.model, workspace.new_stopwatch()
+    with workspace.naming(model), workspace.solver(model, stopwatch) as solver:
+        log.info("Solving %s: %d packs on %s vertices", model.name, len(solver.packs), f"{len(solver.mesh.nodes):,}")
+        solution = workspace.with_input_warnings(solver.solve(stated.values))
+    if output is None:
+        return solution, {}
+
+    def write() -> dict[str, Any]:
+        from ..results.ranges import HomeRanges
+        from .outputs import write_results
+
+        with stopwatch.stage("write", f"Writing {output / model.name}"):
+            ranges = HomeRanges(solution)
+        return write_results(workspace, output / model.name, ranges, stopwatch)
+
+    return solution, on_root(write)
+
+
+def solve_each(workspace: Workspace, model: str | None, output: Path) -> Iterator[dict[str, Any] | NoSolutionError]:
+    """Each model's summary. One that has no solution does not stop the others."""
+    chosen = workspace.chosen(model)
+    require_solvable(workspace, chosen, output)
+    for stated in chosen:
+        try:
+            yield solve_model(workspace, stated, output)[1]
+        except NoSolutionError as error:
+            yield error

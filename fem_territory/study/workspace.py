@@ -1,0 +1,105 @@
+"""What every step of a study shares: its inputs, its models, its meshes, and solvers on them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..core.atomic import check_destination
+from ..core.errors import InputError, NoSolutionError, choices
+from ..core.parallel import abort_on_surprise, on_root
+from ..core.progress import Stopwatch
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import den_points
+from ..meshing.mesh import NestedMeshes
+from ..meshing.sizing import vertex_estimate
+from ..model.model import Model
+from ..results.solution import Solution
+from .file import StudyFile
+from .inputs import Inputs
+from .models import StatedModel, read_models
+
+if TYPE_CHECKING:
+    from ..fem.solver import Solver
+
+_MAX_PIXELS = 25_000_000
+
+
+class Workspace:
+    def __init__(self, file: StudyFile, inputs: Inputs, stopwatch: Stopwatch) -> None:
+        self.file, self.inputs, self.stopwatch = file, inputs, stopwatch
+        self.models = read_models(file, inputs.pack_names, inputs.landscape.layers)
+
+    @property
+    def fixes(self) -> Fixes:
+        if self.inputs.fixes is None:
+            raise InputError(f'{self.file.path} has no fixes to fit to. Add [fixes] with file = "...".')
+        return self.inputs.fixes
+
+    def chosen(self, model: str | None) -> list[StatedModel]:
+        if model is not None and model not in self.models:
+            raise InputError(f'{self.file.path} has no model "{model}". {choices(model, self.models)}')
+        return [stated for name, stated in self.models.items() if model in (None, name)]
+
+    def require_writable(self, output: Path, chosen: Sequence[StatedModel], files: Sequence[str]) -> None:
+        """Refuse now what would fail once the models are solved."""
+        for stated in chosen:
+            check_destination(output / stated.model.name, files)
+        pixel_size = self.file.keys.output.pixel_size
+        if pixel_size and (pixels := self.inputs.landscape.area.envelope.area / pixel_size**2) > _MAX_PIXELS:
+            raise InputError(
+                f"{self.file.place('output', 'pixel_size')}: {pixel_size:g} m makes {pixels:,.0f} pixels, "
+                f"and the limit is {_MAX_PIXELS:,}. Raise it; it is in metres."
+            )
+
+    @cached_property
+    def meshes(self) -> NestedMeshes:
+        with self.stopwatch.stage("mesh", "Meshing"):
+            return on_root(self._make_meshes)
+
+    @contextmanager
+    def solver(
+        self, model: Model, stopwatch: Stopwatch, meshes: NestedMeshes | None = None, **settings: Any
+    ) -> Iterator["Solver"]:
+        with abort_on_surprise():
+            try:
+                from ..fem.solver import Solver, SolverSettings
+            except ImportError as error:
+                raise InputError(
+                    f"Solving needs DOLFINx, PETSc and MPI ({error}). Run through ./run, or install "
+                    "fenics-dolfinx from conda-forge."
+                ) from None
+            keys, inputs = self.file.keys.solver, self.inputs
+            chosen = SolverSettings(keys.assembly, keys.petsc_options, **settings)
+            with Solver(inputs.landscape, inputs.packs, model, meshes or self.meshes, chosen, stopwatch) as solver:
+                yield solver
+
+    def new_stopwatch(self) -> Stopwatch:
+        """One model's clock, which starts with the time spent reading and meshing."""
+        _ = self.meshes
+        return Stopwatch(self.stopwatch.seconds)
+
+    @contextmanager
+    def naming(self, model: Model) -> Iterator[None]:
+        """Say which model it was that had no solution."""
+        try:
+            yield
+        except NoSolutionError as error:
+            raise NoSolutionError(f"{self.file.place('models', model.name)}: {error}") from None
+
+    def with_input_warnings(self, solution: Solution) -> Solution:
+        warnings = self.inputs.warnings + solution.warnings
+        return replace(solution, diagnostics=replace(solution.diagnostics, warnings=warnings))
+
+    def _make_meshes(self) -> NestedMeshes:
+        from ..meshing.generate import mesh_landscape
+
+        keys, landscape, packs = self.file.keys.mesh, self.inputs.landscape, self.inputs.packs
+        if keys.size and (unknowns := len(packs) * vertex_estimate(landscape.area.area, keys.size)) > keys.max_unknowns:
+            raise InputError(
+                f"{self.file.place('mesh', 'size')}: {keys.size:g} m makes about {unknowns:.2g} unknowns, and the "
+                f"limit is {keys.max_unknowns:.2g}. Raise the size, which is in metres, or raise [mesh] max_unknowns."
+            )
+        return mesh_landscape(landscape, den_points(packs), keys.size)
