@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -81,6 +82,29 @@ def solver_for(landscape, packs, values, size_m=400, meshes=None, **settings):
 def solve(landscape, packs, values, size_m=400, **settings):
     with solver_for(landscape, packs, values, size_m, **settings) as solver:
         return solver.solve(values)
+
+
+def simulated_fixes(solution, per_pack, seed):
+    from fem_territory.inference.simulate import FixSampler
+    from fem_territory.landscape.fixes import Fixes
+
+    sampler, rng, packs = FixSampler(solution), np.random.default_rng(seed), range(len(solution.packs))
+    points = np.vstack([sampler.draw(pack, per_pack, rng) for pack in packs])
+    return Fixes(solution.pack_names, np.repeat(packs, per_pack), points, np.arange(len(points)))
+
+
+@contextmanager
+def objective_for(landscape, packs, values, fixes, size_m, fixed=(), fit_dens=False):
+    """The likelihood of the model that has these parameters. Only the `fixed` ones keep their values."""
+    from fem_territory.fem.objective import TerritoryObjective
+    from fem_territory.inference.unknowns import parametrise
+    from fem_territory.study.estimating import SEARCH_QUADRATURE_POINTS
+
+    with solver_for(landscape, packs, values, size_m, max_quadrature_points=SEARCH_QUADRATURE_POINTS) as solver:
+        held = {key: values[key] for key in fixed}
+        yield TerritoryObjective(
+            solver, fixes, parametrise(solver.model, landscape, packs, fixes, held, frozenset(held), fit_dens)
+        )
 
 
 def scaled_log_density(solution, points):

@@ -17,7 +17,7 @@ from .space import Space
 _DEEPEST = 1e-150  # one pass resolves the density down to this, clear of underflow
 _STALE_RATIO = 1.1
 _REFINEMENTS = 10
-_REFINED_TO = 1e-10
+_REFINED_TO = 1e-8  # the last correction; the error that it leaves is far smaller
 
 
 class _Rows:

@@ -55,7 +55,7 @@ class NestedNewton:
         self._ranks = levels[0].equations.space.ranks
 
     def from_nothing(self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool) -> SteadyState:
-        """A coarse mesh that stalls hands on the furthest state it reached. Without `persist`, only the coarsest may."""
+        """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may."""
         outcomes: list[Outcome] = []
         for index, newton in enumerate(self.levels):
             coefficients, guess = coefficients_on(index), None
@@ -73,7 +73,7 @@ class NestedNewton:
         return self._extrapolated(outcomes[-2], outcomes[-1])
 
     def from_earlier(
-        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: SteadyState
+        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: SteadyState, tolerance: float
     ) -> SteadyState | None:
         """The state, from that at other values, or None. The finer mesh starts from the coarser one's change."""
         outcomes: list[Outcome] = []
@@ -81,7 +81,7 @@ class NestedNewton:
             coefficients, shape = coefficients_on(index), earlier.coarse.shape
             if outcomes:
                 shape = earlier.fine.shape + self.meshes.levels[-2].prolong(outcomes[0].shape - shape)
-            path = Path(self.levels[index], coefficients, 0.0)
+            path = Path(self.levels[index], coefficients, tolerance)
             reached = path.jump(self._density(index, shape, coefficients))
             if reached is None or not (outcome := self._finish(index, coefficients, path, reached)).is_sound:
                 return None

@@ -21,7 +21,8 @@ from .sensitivity import Sensitivity
 from .solver import Solver
 
 _NUDGE = 1e-6  # of a parameter's scale, for the slopes of the coefficients
-_GRADIENT_TOLERANCE = 1e-7
+_VALUE_TOLERANCE = 1e-4  # in log-likelihood, from stopping Newton
+_GRADIENT_TOLERANCE = 1e-6
 _SLOPE_TOLERANCE = 1e-4
 _INFORMATION_TOLERANCE = 1e-2
 
@@ -71,7 +72,8 @@ class TerritoryObjective:
         values = self.parametrisation.values(theta)
         if not covers(self.solver.landscape.area, den_points(with_dens(self.solver.packs, values))).all():
             raise NoSolutionError("A den has left the study area. Give the dens, or widen the area.")
-        state = self.solver.steady_state(values, self._state, persist=False)
+        tolerance = min(_VALUE_TOLERANCE / self.count, 1e-6)
+        state = self.solver.steady_state(values, self._state, persist=False, tolerance=tolerance)
         if state.correction is None:
             raise NoSolutionError("The mesh is too coarse for these values. Lower [mesh] size.")
         self._state, self._theta, self._values, self._sensitivities = state, theta.astype(float), values, {}
@@ -99,8 +101,10 @@ class TerritoryObjective:
 
     def information(self) -> Floats:
         """Fisher's, roughly: from the coarser mesh, and with the rasters sampled at the vertices."""
+        return self._information(self._shape_slopes(is_precise=False))
+
+    def _information(self, shape_slopes: Floats) -> Floats:
         information = np.zeros((len(self.unknowns),) * 2)
-        shape_slopes = self._shape_slopes(is_precise=False)
         for row, observed in enumerate(self._observed):
             log_density, slopes = self._at_nodes(row, shape_slopes[:, row])
             log_likelihood = with_strays(log_density, self._scored[row].stray_share, self.solver.landscape.area_km2)
@@ -123,7 +127,9 @@ class TerritoryObjective:
                 scores[observed.indices, column] += 0 if direct is None else direct
         at_nodes = [self._at_nodes(row, shape_slopes[:, row]) for row in range(len(self._observed))]
         log_density, slopes = (ranks.every_pack(np.array(part)) for part in zip(*at_nodes, strict=True))
-        return Slopes(ranks.pack_sum(scores[None]), self._node_areas_km2, log_density, slopes)
+        return Slopes(
+            ranks.pack_sum(scores[None]), self._node_areas_km2, log_density, slopes, self._information(shape_slopes)
+        )
 
     def unextrapolated_value(self) -> float:
         """The value on the finest mesh alone. Its distance from `value` estimates the mesh's error."""

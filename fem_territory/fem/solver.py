@@ -98,9 +98,16 @@ class Solver:
         return self.solution(values, self.steady_state(values))
 
     def steady_state(
-        self, values: Mapping[str, float], earlier: SteadyState | None = None, persist: bool = True
+        self,
+        values: Mapping[str, float],
+        earlier: SteadyState | None = None,
+        persist: bool = True,
+        tolerance: float = 0.0,
     ) -> SteadyState:
-        """Start from an `earlier` state where that works. Without `persist`, give up where coarse meshes fail."""
+        """Start from an `earlier` state where that works. Without `persist`, give up where coarse meshes fail.
+
+        `tolerance` loosens Newton's own, from an earlier state.
+        """
 
         def coefficients_on(level: int) -> Coefficients:
             return self.sampler.sample(level, self.own_packs, values)
@@ -108,7 +115,7 @@ class Solver:
         self.solves += 1
         packs = with_dens(self.packs, values)
         with self.solving():
-            warm = self.nested.from_earlier(coefficients_on, packs, earlier) if earlier else None
+            warm = self.nested.from_earlier(coefficients_on, packs, earlier, tolerance) if earlier else None
             return warm or self.nested.from_nothing(coefficients_on, packs, persist)
 
     def solution(self, values: Mapping[str, float], state: SteadyState) -> Solution:

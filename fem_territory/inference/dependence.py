@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import stdtrit
 
 from ..core.arrays import Floats, Ints
@@ -17,7 +16,7 @@ NORMAL_95 = 1.959963984540054
 def correlation_time(track: Floats) -> float:
     """How many fixes in a row are worth one independent fix, by Geyer's initial positive sequence."""
     centred = track - track.mean(axis=0)
-    covariance = fftconvolve(centred, centred[::-1], axes=0)[len(track) - 1 :].sum(axis=1)
+    covariance = np.fft.irfft((np.abs(np.fft.rfft(centred, 2 * len(track), axis=0)) ** 2).sum(axis=1))[: len(track)]
     if len(track) < 4 or covariance[0] <= 0:
         return 1.0
     pairs = covariance[: len(track) // 2 * 2].reshape(-1, 2).sum(axis=1) / covariance[0]

@@ -21,7 +21,7 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
     yield from _of_parameters(fit)
     tops = [value for value in fit.starts if value is not None]
     if tops and np.ptp(tops) > _DISTINCT_TOPS:
-        yield f"The starts reached log-likelihoods up to {np.ptp(tops):.1f} apart. Raise [fit] starts to be sure of the best."
+        yield f"The starts ended up to {np.ptp(tops):.1f} apart in log L. Raise [fit] starts to be sure of the best."
     if fit.influential and (first := fit.influential[0])["shift"] > 1 and "outliers" not in fit.terms:
         yield (
             f"One fix ({first['place']}) moves the estimates by {first['shift']:.1f} standard errors. "
@@ -41,7 +41,7 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
 def _of_parameters(fit: Fit) -> Iterator[str]:
     unlimited = [key for key, ends in fit.intervals.items() if None in ends]
     if unlimited:
-        yield f"{listed(unlimited)} is not identified: the fixes leave its interval open. Hold it fixed, or drop its term."
+        yield f"{listed(unlimited)} is not identified: its interval is open. Hold it fixed, or drop its term."
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
     if on_bound:
         yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."

@@ -8,7 +8,7 @@ from scipy.stats import gaussian_kde, multivariate_normal
 from ..core.arrays import Floats
 from ..results.ranges import LEVELS, highest_density_regions
 
-_GRID = 240
+_GRID, _ROUGH_GRID = 240, 48
 _REACH = 4.5  # bandwidths, beyond which a kernel has no mass to speak of
 _MULTIPLES = 2.0 ** np.arange(-2, 2.5, 0.5)  # of Scott's bandwidth
 _MOST_KERNELS = 10_000
@@ -23,19 +23,19 @@ def has_spread(points: Floats) -> bool:
 class Kde:
     """SciPy's Gaussian estimate, with a multiple of Scott's bandwidth, renormalised on the study area."""
 
-    def __init__(self, points: Floats, area: shapely.Polygon, multiple: float = 1.0) -> None:
+    def __init__(self, points: Floats, area: shapely.Polygon, multiple: float = 1.0, grid: int = _GRID) -> None:
         points = _at_most(points, _MOST_KERNELS)
         self._kde = gaussian_kde(points.T, multiple * len(points) ** (-1 / 6))
         # Its integral is taken on a grid, over binned fixes.
         reach = _REACH * np.sqrt(np.diag(self._kde.covariance))
         low = np.maximum(points.min(axis=0) - reach, area.bounds[:2])
         high = np.minimum(points.max(axis=0) + reach, area.bounds[2:])
-        step = (high - low) / _GRID
-        counts = np.histogram2d(*np.clip(points, low, high).T, _GRID, list(zip(low, high, strict=True)))[0]
+        step = (high - low) / grid
+        counts = np.histogram2d(*np.clip(points, low, high).T, grid, list(zip(low, high, strict=True)))[0]
         offsets = [size * np.arange(-half, half + 1) for size, half in zip(step, np.ceil(reach / step), strict=True)]
         kernel = multivariate_normal(cov=self._kde.covariance).pdf(np.dstack(np.meshgrid(*offsets, indexing="ij")))
         masses = fftconvolve(counts / len(points), kernel / kernel.sum(), mode="same")
-        x, y = (low + step * (np.arange(_GRID)[:, None] + 0.5)).T
+        x, y = (low + step * (np.arange(grid)[:, None] + 0.5)).T
         inside = masses[shapely.contains_xy(area, *np.meshgrid(x, y, indexing="ij"))].clip(1e-300)
         self._log_mass, pixel_km2 = np.log(inside.sum()), step.prod() / 1e6
         log_density = np.log(inside / pixel_km2) - self._log_mass
@@ -51,7 +51,9 @@ def tuned_kde(track: Floats, area: shapely.Polygon, folds: int) -> Kde:
     sample, scores = _at_most(track, _MOST_TO_CHOOSE_WITH), np.zeros(len(_MULTIPLES))
     for held in np.array_split(np.arange(len(sample)), folds):
         if len(held) and has_spread(rest := np.delete(sample, held, axis=0)):
-            scores += [Kde(rest, area, multiple).log_density(sample[held]).sum() for multiple in _MULTIPLES]
+            scores += [
+                Kde(rest, area, multiple, _ROUGH_GRID).log_density(sample[held]).sum() for multiple in _MULTIPLES
+            ]
     return Kde(track, area, _MULTIPLES[scores.argmax()] if scores.any() else 1.0)
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,7 @@ class Slopes:
     node_areas_km2: Floats
     log_density: Floats  # by pack and node
     log_density_slopes: Floats  # by pack, unknown and node
-
-    def information(self, counts: Ints) -> Floats:
-        """Fisher's, for this many fixes of each pack."""
-        masses = counts[:, None] * np.exp(self.log_density) * self.node_areas_km2
-        return np.einsum("pin,pn,pjn->ij", self.log_density_slopes, masses, self.log_density_slopes, optimize=True)
+    information: Floats  # Fisher's
 
 
 def bounds_and_scales(unknowns: Sequence[Unknown]) -> Floats:

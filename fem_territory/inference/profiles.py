@@ -12,7 +12,8 @@ from .objective import Objective, bounds_and_scales, regularised
 _POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
 _CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
 _MAX_POINTS = 8
-_SURFACE_REACH = 3.3  # standard errors
+_SURFACE_REACH = 3.0  # standard errors
+_SURFACE_POINTS = 4  # each way; enough for cubics, since the surface is nearly a paraboloid
 
 
 @dataclass(frozen=True)
@@ -140,12 +141,14 @@ def surface(
             return None
         return max(float(top - value), 0.0)
 
-    rows = np.linspace(max(centre[1] - reach[1], low[second]), centre[1] + reach[1], 5)
+    rows = np.linspace(max(centre[1] - reach[1], low[second]), centre[1] + reach[1], _SURFACE_POINTS)
     grid: list[list[float]] = []
     drops: list[list[float | None]] = []
     for row, at in enumerate(rows):
         ridge = max(centre[0] + pair[0, 1] / pair[1, 1] * (at - centre[1]), low[first])
-        grid.append(np.linspace(max(ridge - 1.3 * reach[0], low[first]), ridge + 1.3 * reach[0], 5).tolist())
+        grid.append(
+            np.linspace(max(ridge - 1.3 * reach[0], low[first]), ridge + 1.3 * reach[0], _SURFACE_POINTS).tolist()
+        )
         order = 1 if row % 2 else -1  # to and fro, so that each solve starts near the last
         is_hopeless = row > 1 and all(drop is None for drop in drops[-1])
         drops.append([None if is_hopeless else drop_at(np.array([x, at])) for x in grid[-1][::order]][::order])

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from ..core.arrays import Floats
@@ -55,6 +54,8 @@ class FixSampler:
         An Ornstein-Uhlenbeck process picks its way through a pool of independent draws that is sorted into a square,
         by easting and then by northing. So each fix has the right density, and near times give near places.
         """
+        from scipy.signal import lfilter  # slow to import
+
         side = max(_POOL_SIDE, math.isqrt(4 * count))
         pool = self.draw(pack, side**2, rng)
         strips = pool[np.argsort(pool[:, 0])].reshape(side, side, 2)

@@ -65,8 +65,6 @@ def read_fixes(table: Table, columns: Columns, working_crs: CRS, setting: str) -
     )
     fixes = fixes.without(np.isnan(raw).any(axis=1), "no coordinates")
     fixes = fixes.without(fixes.pack < 0, "no pack name")
-    if fixes.times is not None:
-        fixes = fixes.without(np.isnan(fixes.times), "no time")
     lost = ~np.isfinite(fixes.points).all(axis=1)
     if lost.any():
         row = fixes.rows[lost.argmax()]
@@ -87,7 +85,7 @@ def _times(table: Table, columns: Columns, setting: str) -> Floats | None:
     if not columns.time:
         return None
     parts = [table.text(table.column(name, setting.format("time"))) for name in columns.time]
-    cells = [" ".join(row).strip() for row in zip(*parts, strict=True)]
+    cells = [" ".join(row).replace("N/A", "").strip() for row in zip(*parts, strict=True)]
     try:
         return parse_times(cells, columns.date_order)
     except TimeError as error:

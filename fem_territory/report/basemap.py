@@ -20,7 +20,7 @@ from scipy.ndimage import gaussian_filter
 from ..core.arrays import Floats
 from ..landscape.landscape import Landscape
 
-_RELIEF_PIXELS = 900
+_RELIEF_PIXELS = 800
 _MAP_INCHES = 6.0
 
 
@@ -77,8 +77,8 @@ def _relief(landscape: Landscape) -> Floats:
 
 def _draw_relief(axes: Axes, landscape: Landscape) -> None:
     west, south, east, north = landscape.area.bounds
-    grey = np.repeat((255 * _relief(landscape)).astype(np.uint8)[..., None], 3, axis=2)
-    image = axes.imshow(grey, extent=(west, east, south, north), interpolation="bilinear")
+    shading: dict[str, Any] = {"cmap": "gray", "vmin": 0, "vmax": 1, "interpolation_stage": "data"}
+    image = axes.imshow(_relief(landscape), **shading, extent=(west, east, south, north), interpolation="bilinear")
     border = PathPatch(outline_of(landscape.area), facecolor="none", edgecolor="0.2", linewidth=0.8, zorder=4)
     image.set_clip_path(axes.add_patch(border))
 

@@ -13,7 +13,7 @@ from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 
 _INK, _PALE = "#0072B2", "#cfe3f0"
-_PANELS_ACROSS = 4
+_PANELS_ACROSS = 5
 
 
 def profile_chart(fit: Fit) -> Figure:

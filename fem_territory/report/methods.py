@@ -32,13 +32,13 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
     sources = Counter(pack["den_source"] for pack in best.packs.values())
     yield f"In the best model, {' and '.join(f'{n} den(s) were {_DEN_SOURCES[kind]}' for kind, n in sources.items())}."
     yield (
-        f"The study area covered {record['area_km2']:,.4g} km², with no flux across its edge. The equations were solved "
-        f"by exponentially fitted linear finite elements on nested meshes (the finest with {record['vertices']:,} "
+        f"The study area covered {record['area_km2']:,.4g} km², with no flux across its edge. The equations were "
+        f"solved by exponentially fitted finite elements on nested meshes (the finest with {record['vertices']:,} "
         f"vertices and edges of up to about {record['mesh_size_m']:g} m), extrapolated, and renormalised at the "
         "rasters' resolution. The estimated mesh error was at most "
         f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
     )
-    yield f"Each likelihood was maximised by Fisher scoring from {record['starts']} start(s), and models were ranked by AIC."
+    yield f"Likelihoods were maximised by Fisher scoring from {record['starts']} start(s). Models were ranked by AIC."
     has_wald = any("Wald" in fit.interval_methods.values() for fit in comparison.fits)
     yield (
         f"Intervals are 95% profile-likelihood intervals{', or Wald intervals for values of single packs' * has_wald}; "
@@ -56,12 +56,12 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
     if comparison.territoriality:
         yield (
             f"Territoriality was tested by the likelihood ratio of {' + '.join(comparison.territoriality['terms'])} "
-            "with and without avoidance (m = 0), against an equal mixture of 0 and chi-squared with one degree of freedom."
+            "with and without avoidance (m = 0), against an equal mixture of 0 and chi-squared(1)."
         )
     if best.bootstrap:
         yield f"A block bootstrap used {best.bootstrap['replicates']} replicates of {best.bootstrap['blocks']} blocks."
     if best.wider:
-        yield f"To check the boundary's influence, the models were refitted in an area of {best.wider['area_km2']:,.4g} km²."
+        yield f"To check the boundary's influence, we refitted in an area of {best.wider['area_km2']:,.4g} km²."
     if validation:
         yield (
             f"Predictions were scored on held-out fixes in {validation['folds']} contiguous folds, beside Gaussian "

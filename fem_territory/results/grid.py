@@ -12,7 +12,7 @@ from ..core.arrays import Floats
 from ..landscape.raster import apply
 from .solution import Probe, Solution, finest_pixel_m
 
-DEFAULT_MAX_PIXELS = 500_000
+DEFAULT_MAX_PIXELS = 300_000
 
 
 def default_pixel_size(solution: Solution) -> float:

@@ -50,7 +50,7 @@ Elm = {{ den = [745300, 4053000], size = 4 }}
 Fir = {{ den = [752800, 4044300], size = 6 }}
 
 [mesh]
-size = 800                      # metres; with no size, one is chosen from the dens and the terrain
+size = 900                      # metres; with no size, one is chosen from the dens and the terrain
 
 [fit]
 starts = 1                      # to be quick; the default is 3

@@ -9,12 +9,10 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.progress import Stopwatch
-from ..inference.dependence import Blocks, Sandwich
 from ..inference.fit import Candidate
 from ..inference.maximise import Optimum
-from ..inference.objective import Slopes, regularised
-from ..inference.profiles import observed_information
 from ..inference.search import Memory, Search, climb_from, no_memory, search
+from ..inference.uncertainty import Spread, spread_at
 from ..inference.unknowns import Parametrisation, parametrise
 from ..landscape.fixes import central_place
 from ..model.model import DEN_PARAMETERS, pack_key
@@ -25,18 +23,8 @@ if TYPE_CHECKING:
     from ..fem.objective import TerritoryObjective
 
 # The search integrates on fewer points than the result does. That moves the estimates far less than their errors.
-_SEARCH_QUADRATURE_POINTS = 150_000
+SEARCH_QUADRATURE_POINTS = 150_000
 _REFIT_TOLERANCE = 5e-3
-MOST_FOR_EXACT_CURVATURE = 12  # unknowns; each costs a solve
-
-
-@dataclass(frozen=True, eq=False)
-class Spread:
-    """How sharply the fixes pin down an optimum."""
-
-    information: Floats
-    sandwich: Sandwich
-    slopes: Slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +54,7 @@ class Estimator:
         return climb_from(self.objective, self.parametrisation, near.theta, curvature, _REFIT_TOLERANCE)
 
     def spread(self, best: Optimum) -> Spread:
-        objective, fixes = self.objective, self.workspace.fixes
-        objective.value(best.theta)
-        slopes = objective.slopes()
-        information = regularised(
-            slopes.information(np.bincount(fixes.pack, minlength=len(slopes.log_density))), objective.unknowns
-        )
-        if "epsilon" in self.stated.model.parameters:  # it acts on the fixes and not on the density
-            information = regularised(objective.information(), objective.unknowns)
-        if 0 < len(best.theta) <= MOST_FOR_EXACT_CURVATURE:
-            information = observed_information(objective, best.theta, information)
-        if fixes.times is None:
-            return Spread(information, Sandwich.independent(information), slopes)
-        return Spread(information, Sandwich.from_blocks(information, slopes.scores, Blocks.of(fixes)), slopes)
+        return spread_at(self.objective, best, self.workspace.fixes)
 
     @property
     def dens_from_fixes(self) -> int:
@@ -113,7 +89,7 @@ def estimator_for(
         stated.model, inputs.landscape, inputs.packs, fixes, stated.values, stated.fixed, stated.fit_dens
     )
     hierarchies = [meshes] if is_alone or len(meshes.levels) < 3 else [meshes, meshes.coarser()]
-    settings = {"max_quadrature_points": _SEARCH_QUADRATURE_POINTS, "is_alone": is_alone}
+    settings = {"max_quadrature_points": SEARCH_QUADRATURE_POINTS, "is_alone": is_alone}
     with ExitStack() as stack:
         solvers = [
             stack.enter_context(workspace.solver(stated.model, stopwatch or Stopwatch(), each, **settings))

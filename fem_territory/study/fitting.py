@@ -20,9 +20,10 @@ from ..inference.maximise import Optimum
 from ..inference.objective import bounds_and_scales
 from ..inference.profiles import Profile, Surface, profile, surface
 from ..inference.search import Memory
+from ..inference.uncertainty import MOST_FOR_EXACT_CURVATURE, Spread
 from ..results.ranges import HomeRanges
 from .audits import bootstrap, refit_wider
-from .estimating import MOST_FOR_EXACT_CURVATURE, Estimator, Spread, estimator_for
+from .estimating import Estimator, estimator_for
 from .models import StatedModel
 from .record import data_digests
 from .workspace import Workspace

@@ -1,0 +1,56 @@
+"""Rows of results, and measurements in fresh processes."""
+
+import json
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Row:
+    measure: str
+    found: float
+    unit: str = ""
+    least: float = -math.inf
+    most: float = math.inf
+
+    @property
+    def is_met(self) -> bool:
+        return self.least <= self.found <= self.most
+
+    def __str__(self) -> str:
+        limits = (("at least", self.least), ("at most", self.most))
+        target = ", ".join(f"{words} {limit:g}" for words, limit in limits if math.isfinite(limit))
+        found = f"{self.found:,.0f}" if self.found >= 999.5 else f"{self.found:.3g}"
+        return f"| {self.measure} | {found} {self.unit} | {target} | {'' if self.is_met else 'MISSED'} |"
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The least wall time of several tries."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_mb() -> float:
+    """This process's peak resident memory. Unlike getrusage, it does not inherit its parent's."""
+    (line,) = (line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return int(line.split()[1]) / 1024
+
+
+def isolated(function: Callable[..., dict[str, Any]], *arguments: object, **options: Any) -> dict[str, Any]:
+    """A function's result from a process of its own, with that process's peak memory as "mb"."""
+    script = (
+        f"import json; from {function.__module__} import {function.__name__} as work; "
+        f"from benchmarks.measure import peak_mb; print(json.dumps(work(*{arguments!r}) | {{'mb': peak_mb()}}))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True, **options)
+    return json.loads(done.stdout.splitlines()[-1])

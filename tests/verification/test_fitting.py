@@ -1,0 +1,113 @@
+"""Gradients against differences, and estimates against the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+from scipy.stats import chi2
+
+from fem_territory.inference.maximise import maximise
+from fem_territory.inference.profiles import profile
+from fem_territory.inference.search import climb_from
+from fem_territory.inference.uncertainty import spread_at
+from tests.support import SIX_DENS, hill, landscape_of, objective_for, on_map, packs_at, patches, simulated_fixes, solve
+
+LANDSCAPE, PACKS = landscape_of(hill, patches, pixels=30), packs_at(SIX_DENS[:3], [4.0, 5.0, 7.0])
+TRUTH = {"beta": 3.0, "m": 0.08, "alpha_z": 0.003, "alpha_r": 1.0}
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return solve(LANDSCAPE, PACKS, TRUTH, 150)
+
+
+def fitted(objective):
+    return climb_from(objective, objective.parametrisation, objective.parametrisation.start)
+
+
+def taylor_orders(objective, theta):
+    direction = np.array([unknown.scale for unknown in objective.unknowns])
+    direction *= np.random.default_rng(1).uniform(0.3, 1, len(theta))
+    value, slope = objective.value(theta), objective.gradient() @ direction
+    steps = 0.02 / 2 ** np.arange(4)
+    return -np.diff(np.log2([abs(objective.value(theta + step * direction) - value - step * slope) for step in steps]))
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        TRUTH | {"kappa": 2.0},
+        {"beta": 2.0, "epsilon": 0.03}
+        | {f"{name}[p{i}]": 0.02 * (i + 1) for name in ("m", "alpha_r") for i in range(3)},
+    ],
+    ids=["shared", "per pack, with outliers"],
+)
+def test_taylor_remainder_of_the_adjoint_gradient_is_second_order(values, truth):
+    with objective_for(LANDSCAPE, PACKS, values, simulated_fixes(truth, 100, 0), 700) as objective:
+        theta = np.array([values[key] for key in objective.parametrisation.keys])
+        assert taylor_orders(objective, theta) == pytest.approx(2, abs=0.1)
+
+
+def test_taylor_remainder_with_dens_among_the_unknowns(truth):
+    with objective_for(LANDSCAPE, PACKS, TRUTH, simulated_fixes(truth, 100, 0), 700, TRUTH, fit_dens=True) as objective:
+        assert taylor_orders(objective, objective.parametrisation.start + 37) == pytest.approx(2, abs=0.15)
+
+
+def test_adjoint_and_forward_slopes_are_right_for_a_fix_deep_in_a_tail(truth):
+    values, fixes = {"beta": 12.0, "m": 0.02, "kappa": 60.0}, simulated_fixes(truth, 5, 0)
+    fixes.points[0] = on_map((0.98, 0.98))
+    with objective_for(LANDSCAPE, PACKS, values, fixes, 400) as objective:
+        theta = np.array(list(values.values()))
+        objective.value(theta)
+        assert objective.solution().log_density("p0", *fixes.points[0]) < -50
+        adjoint, forward = objective.gradient(), objective.slopes().scores.sum(axis=0)
+        differences = [
+            (objective.value(theta + h) - objective.value(theta - h)) / (2 * h.sum()) for h in np.diag(theta / 200)
+        ]
+    assert adjoint == pytest.approx(differences, rel=2e-3)
+    assert forward == pytest.approx(differences, rel=2e-3)
+
+
+def test_known_parameters_are_recovered_from_fixes_simulated_on_a_finer_mesh(truth):
+    fixes = simulated_fixes(truth, 3000, 2)
+    with objective_for(LANDSCAPE, PACKS, TRUTH, fixes, 500) as objective:
+        best = fitted(objective)
+        assert objective.solver.solves <= 12
+        spread = spread_at(objective, best, fixes)
+    errors, true = np.sqrt(np.diag(spread.sandwich.covariance)), np.array(list(TRUTH.values()))
+    assert chi2.sf((best.theta - true) @ spread.information @ (best.theta - true), 4) > 0.001
+    assert (errors < 0.25 * true).all()
+    # With the true model, the observed and the expected information and the scores' variance all agree.
+    assert np.diag(spread.information) == pytest.approx(np.diag(spread.slopes.information), rel=0.1)
+    assert np.diag(spread.information) == pytest.approx((spread.slopes.scores**2).sum(axis=0), rel=0.1)
+
+
+def test_dens_are_recovered(truth):
+    guessed = tuple(replace(pack, den=(pack.den[0] + 500, pack.den[1] + 400)) for pack in PACKS)
+    with objective_for(LANDSCAPE, guessed, TRUTH, simulated_fixes(truth, 3000, 3), 500, TRUTH, True) as objective:
+        best = fitted(objective)
+    assert not best.obstacle
+    assert best.theta == pytest.approx(np.ravel([pack.den for pack in PACKS]), abs=200)
+
+
+def test_the_optimum_is_scipys_and_an_intervals_ends_drop_the_likelihood_by_its_threshold(truth):
+    values, fixes = {"beta": 1.0, "m": 0.0, "alpha_r": 0.0}, simulated_fixes(truth, 60, 4)
+    with objective_for(LANDSCAPE, PACKS, values, fixes, 900) as objective:
+        best = fitted(objective)
+        bounds = [(0, 10), (0, 0.25), (-3, 3)]
+        other = minimize(lambda x: (-objective.value(x), -objective.gradient()), [2, 0.1, 0], jac=True, bounds=bounds)
+        assert best.value == pytest.approx(-other.fun, abs=1e-3)
+        information = spread_at(objective, best, fixes).information
+        for column in (0, 2):
+            for end in profile(objective, best, information, column, 1.92).interval:
+                held = np.arange(3) == column
+                there = maximise(objective, np.where(held, end, best.theta), held=held)
+                assert best.value - there.value == pytest.approx(1.92, abs=0.04)
+
+
+def test_a_parameter_with_no_effect_has_an_open_interval(truth):
+    fixes = simulated_fixes(truth, 50, 5).for_packs(["p0"])
+    with objective_for(LANDSCAPE, PACKS[:1], {"beta": 0, "m": 0, "kappa": 0}, fixes, 1000, ["m"]) as objective:
+        best = fitted(objective)
+        assert profile(objective, best, spread_at(objective, best, fixes).information, 0, 1.92).interval == [0, None]
