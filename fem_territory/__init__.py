@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .report.scene import view
     from .results.solution import Solution
     from .study.demo import write_demo
+    from .study.initial import write_study
     from .study.ranking import compare
     from .study.study import Study
 
@@ -35,6 +36,7 @@ __all__ = [
     "simulate",
     "view",
     "write_demo",
+    "write_study",
 ]
 
 # Imported on first use, so that `--help` loads no numerical library.
@@ -49,6 +51,7 @@ _HOMES = {
     "score": ".inference.likelihood",
     "view": ".report.scene",
     "write_demo": ".study.demo",
+    "write_study": ".study.initial",
 }
 
 

@@ -1,5 +1,6 @@
 """The command line: parse, call one function, display."""
 
+import io
 import os
 import sys
 
@@ -8,6 +9,10 @@ def main() -> None:
     # Each rank would start a thread for every core. This must come before NumPy loads.
     for pool in ("OMP", "OPENBLAS", "MKL", "BLIS"):
         os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
+
+    # A pack's name must not stop a run on a terminal that cannot show it.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
 
     from ..core.errors import TerritoryError
     from ..core.parallel import abort_on_surprise
@@ -21,3 +26,6 @@ def main() -> None:
 
         show_error(error)
         sys.exit(error.exit_code)
+    except MemoryError:
+        print("Error: there is not enough memory. Raise [mesh] size, or use smaller rasters.", file=sys.stderr)
+        sys.exit(2)

@@ -1,7 +1,9 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -60,14 +62,52 @@ def demo(output: Output = Path("demo")) -> None:
 
 
 @app.command()
-def check(study: StudyPath, as_json: AsJson = False) -> None:
-    """Read every input and say what was understood, without solving."""
+def init(
+    dem: Annotated[Path, Argument(metavar="DEM", help="A raster of heights, or a folder of tiles.")],
+    fixes: Annotated[list[Path], Argument(metavar="FIXES...", help="Tables, workbooks or point files.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path("study.toml"),
+) -> None:
+    """Write a commented study file for a DEM and some fixes."""
     from .results import show_check
-    from .terminal import progress, show_json
+    from .terminal import progress, say
 
     with progress():
-        found = ft.Study.load(study).check()
+        path = ft.write_study(dem, fixes, output)
+        try:
+            found = ft.Study.load(path).check()
+        except ft.InputError as error:
+            raise ft.InputError(f"{path} is written, but needs an edit.\n{error}") from None
+    show_check(found)
+    say(f"\n{path} is written. Look it over, and then run: fem-territory fit {path} -o out")
+
+
+@app.command()
+def check(
+    study: StudyPath,
+    as_json: AsJson = False,
+    picture: Annotated[
+        Path | None,
+        Option(metavar="FILE.png", help="Where to draw it. Without --json, the default is STUDY.check.png here."),
+    ] = None,
+) -> None:
+    """Say what was understood of the inputs, and draw them."""
+    from ..study.check import draw_trouble
+    from .results import show_check
+    from .terminal import progress, say, show_json
+
+    if picture is None and not as_json and os.access(".", os.W_OK):
+        picture = Path(f"{study.stem}.check.png")
+    with progress():
+        try:
+            loaded = ft.Study.load(study)
+        except ft.InputError as error:
+            if picture is not None and on_root(partial(draw_trouble, study, picture)):
+                raise ft.InputError(f"{error}\nThe fixes and the DEM are drawn in {picture}.") from None
+            raise
+        found = loaded.check(picture)
     (show_json if as_json else show_check)(found)
+    if picture is not None and not as_json:
+        say(f"\nThe picture is {picture}.")
 
 
 @app.command()
@@ -177,6 +217,7 @@ def likelihood(
     x: Column = None,
     y: Column = None,
     crs: Annotated[str | None, Option(help="The CRS of x and y, where it is not the solution's.")] = None,
+    sheet: Annotated[str | None, Option(help="The workbook's sheet, or the vector file's layer.")] = None,
     skip_unscorable: Annotated[
         bool, Option("--skip-unscorable", help="Leave out fixes outside the study area, and those of other packs.")
     ] = False,
@@ -193,6 +234,7 @@ def likelihood(
             x=x,
             y=y,
             crs=crs,
+            sheet=sheet,
             skip_unscorable=skip_unscorable,
             per_fix=per_fix,
         )

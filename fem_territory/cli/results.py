@@ -97,6 +97,9 @@ def show_check(found: dict[str, Any]) -> None:
     for name, (low, high) in found["layers"].items():
         say(f"Layer        {name}: {low:.6g} to {high:.6g}")
     say(f"Fixes        {fixes['used']:,} used of {fixes['read']:,} read")
+    if found["period"]:
+        say("Period       {} to {}".format(*found["period"]))
+    say("Cost         about {vertices:,} vertices, {unknowns:,} unknowns and {memory_mb:,} MB".format(**found["cost"]))
     for name, terms in found["models"].items():
         say(f"Model        {name}: {' + '.join(terms)}")
     say()

@@ -3,8 +3,10 @@
 import json
 import os
 import shutil
+import signal
 import socket
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -67,13 +69,29 @@ def _commit(staging: Path, folder: Path, group: str, names: list[str]) -> None:
     earlier = set(manifest.get(group, ()))
     for draft, listing in (("both", sorted(earlier.union(names))), ("new", names)):
         (staging / f"{_MANIFEST}.{draft}").write_text(json.dumps({**manifest, group: listing}), encoding="utf-8")
-    os.replace(staging / f"{_MANIFEST}.both", folder / _MANIFEST)
-    for name in names:
-        os.replace(staging / name, folder / name)
-    for name in earlier.difference(names):
-        if (folder / name).resolve().is_relative_to(folder.resolve()):
-            (folder / name).unlink(missing_ok=True)
-    os.replace(staging / f"{_MANIFEST}.new", folder / _MANIFEST)
+    with _uninterrupted():
+        os.replace(staging / f"{_MANIFEST}.both", folder / _MANIFEST)
+        for name in names:
+            os.replace(staging / name, folder / name)
+        for name in earlier.difference(names):
+            if (folder / name).resolve().is_relative_to(folder.resolve()):
+                (folder / name).unlink(missing_ok=True)
+        os.replace(staging / f"{_MANIFEST}.new", folder / _MANIFEST)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and a scheduler's kill until the block ends, so that old and new files are never mixed."""
+    caught: list[int] = []
+    held = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in held}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def _read_manifest(folder: Path) -> dict[str, list[str]]:

@@ -56,15 +56,20 @@ class CoefficientSampler:
         movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
-        offsets = self._points[level] - den_points(with_dens(packs, values))[:, None]
         return Coefficients(
             potential=np.array([potential for potential, _ in habitats]),
             log_mobility=np.array([log_mobility for _, log_mobility in habitats]),
-            distance=np.hypot(offsets[..., 0], offsets[..., 1]) / self._landscape.length_m,
+            distance=self._distances_m(level, with_dens(packs, values)) / self._landscape.length_m,
             homing=_rows(movements, "homing"),
             scent_response=_rows(movements, "scent_response"),
             over_marking=_rows(movements, "over_marking"),
         )
+
+    def _distances_m(self, level: int, packs: tuple[Pack, ...]) -> Floats:
+        if self._landscape.has_shortest_paths:
+            return np.array([self._meshes.paths.from_den(pack.den)[self._spaces[level].vertices] for pack in packs])
+        offsets = self._points[level] - den_points(packs)[:, None]
+        return np.hypot(offsets[..., 0], offsets[..., 1])
 
     def quadrature_potential(self, values: Mapping[str, float], pack: Pack) -> Field:
         """A pack's potential at the quadrature points. The latest two are remembered, for packs that share them."""

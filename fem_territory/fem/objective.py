@@ -90,8 +90,8 @@ class TerritoryObjective:
             by_shape.append(observed.interpolation.T @ weights - weights.sum() * quadrature.spread(scored.masses))
         for column in range(len(self.unknowns)):
             for observed, direct in zip(self._observed, self._direct_scores(column), strict=True):
-                gradient[column] += 0 if direct is None else self.weights[observed.indices] @ direct
-        gradient = self.solver.ranks.pack_sum(gradient[None])
+                gradient[column] += 0 if direct is None else np.sum(self.weights[observed.indices] * direct)
+        gradient[:] = self.solver.ranks.pack_sum(gradient[None])
         with self.solver.solving():
             levels = zip((-2, -1), self.solver.nested.extrapolation_transposed(np.array(by_shape)), strict=True)
             adjoints = {level: self._sensitivity(level).adjoint(seed, _GRADIENT_TOLERANCE) for level, seed in levels}
@@ -172,19 +172,20 @@ class TerritoryObjective:
         nudged[column] += _NUDGE * self.unknowns[column].scale
         return self.parametrisation.values(nudged), nudged[column] - self._theta[column]
 
-    def _direct_scores(self, column: int) -> Iterator[Floats | None]:
+    def _direct_scores(self, column: int) -> Iterator[Floats | float | None]:
         """For each pack, the slope of its fixes' log-likelihood at a frozen shape, or None where there is none."""
         (values, step), model, sampler = self._nudged(column), self.solver.model, self.solver.sampler
         for row, (observed, scored) in enumerate(zip(self._observed, self._scored, strict=True)):
-            pack, slope = observed.pack, None
+            pack = observed.pack
             if model.habitat_values(values, pack.name) != model.habitat_values(self._values, pack.name):
                 change = sampler.quadrature_potential(values, pack) - sampler.quadrature_potential(self._values, pack)
                 at_fixes = model.movement(observed.site, values, pack.name).potential - scored.potential
-                slope = scored.resident * (at_fixes - scored.masses @ change) / step
+                yield scored.resident * (at_fixes - scored.masses @ change) / step
             elif self._moves_strays(row, column):
                 log_density = np.log(scored.resident / (1 - scored.stray_share) + 1e-300) + scored.log_likelihood
-                slope = self._stray_score(row, column, log_density, scored.log_likelihood)
-            yield slope
+                yield self._stray_score(row, column, log_density, scored.log_likelihood)
+            else:
+                yield None
 
     def _moves_strays(self, row: int, column: int) -> bool:
         return self.unknowns[column].key == self.solver.model.key("epsilon", self._observed[row].pack.name)

@@ -61,7 +61,7 @@ class Comparison:
 
     def table(self) -> list[dict[str, Any]]:
         relative = np.exp([(self.best.aic - fit.aic) / 2 for fit in self.fits])
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"name": fit.name, "k": fit.k, "log_likelihood": fit.log_likelihood}
             | {criterion: getattr(fit, criterion) for criterion in ("aic", "aicc", "bic", "clic")}
             | {"relative_likelihood": likelihood, "weight": likelihood / float(relative.sum())}

@@ -35,7 +35,8 @@ class Blocks:
     @classmethod
     def of(cls, fixes: Fixes) -> "Blocks":
         """Fixes without times are each a block of their own."""
-        of_fix, packs, effective = np.empty(len(fixes), int), [], {}
+        of_fix, effective = np.empty(len(fixes), int), {}
+        packs: list[int] = []
         for pack, order in fixes.tracks().items():
             time = 1.0 if fixes.times is None else correlation_time(fixes.points[order])
             count = len(order)

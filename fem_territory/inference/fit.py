@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.text_files import read_text, write_json
+from ..core.text_files import write_json
 
 FILE_NAME = "fit.json"
 FORMAT_VERSION = 1
@@ -78,11 +78,11 @@ class Fit(Candidate):
         if not path.is_file():
             raise InputError(f"{folder} holds no {FILE_NAME}. Name a model's folder that `fem-territory fit` wrote.")
         try:
-            content = json.loads(read_text(path))
+            content = json.loads(path.read_bytes())
             if content.pop("format_version") > FORMAT_VERSION:
                 raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
             return cls(**content)
-        except (ValueError, KeyError, TypeError, AttributeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             raise InputError(f"{path} is damaged. Fit the model again.") from None
 
 

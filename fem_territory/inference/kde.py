@@ -31,7 +31,7 @@ class Kde:
         low = np.maximum(points.min(axis=0) - reach, area.bounds[:2])
         high = np.minimum(points.max(axis=0) + reach, area.bounds[2:])
         step = (high - low) / grid
-        counts = np.histogram2d(*np.clip(points, low, high).T, grid, list(zip(low, high, strict=True)))[0]
+        counts = np.histogramdd(np.clip(points, low, high), grid, list(zip(low, high, strict=True)))[0]
         offsets = [size * np.arange(-half, half + 1) for size, half in zip(step, np.ceil(reach / step), strict=True)]
         kernel = multivariate_normal(cov=self._kde.covariance).pdf(np.dstack(np.meshgrid(*offsets, indexing="ij")))
         masses = fftconvolve(counts / len(points), kernel / kernel.sum(), mode="same")

@@ -1,6 +1,8 @@
 """Coordinate reference systems, and moving points between them."""
 
 import os
+import re
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
@@ -20,10 +22,13 @@ _POLYNOMIAL_ERROR = 1e-9  # of the points' extent
 
 
 def parse_crs(text: str | int, place: str) -> CRS:
-    try:
-        return horizontal(CRS.from_user_input(text))
-    except pyproj.exceptions.CRSError:
-        raise InputError(f'{place}: "{text}" is no known CRS. Give a code such as "EPSG:32612".') from None
+    # PROJ would take any word for a part of some CRS's name, so only codes and definitions are let through.
+    with suppress(pyproj.exceptions.CRSError, UnicodeError):
+        if re.search(r"[:=\[]|^\s*(\d+|WGS ?84)\s*$", str(text), re.IGNORECASE):
+            crs = horizontal(CRS.from_user_input(re.sub(r"^\s*(\w+)\s*:\s*(\w+)\s*$", r"\1:\2", str(text))))
+            if crs.is_geographic or crs.is_projected:
+                return crs
+    raise InputError(f'{place}: "{text}" is no known CRS of a map. Give a code such as "EPSG:32612".')
 
 
 def horizontal(crs: CRS) -> CRS:

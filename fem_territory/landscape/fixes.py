@@ -1,5 +1,6 @@
 """Relocations: who was where."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import shapely
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError
 from .landscape import covers
-from .tables import Table, fold
+from .table import Origins, fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +23,10 @@ class Fixes:
     names: tuple[str, ...]
     pack: Ints  # into `names`
     points: Floats
-    rows: Ints  # into the table that they came from
+    rows: Ints  # into `origins`
     dropped: Mapping[str, int] = field(default_factory=dict)
     times: Floats | None = None  # in seconds
+    origins: Origins = field(default_factory=Origins)
 
     def __len__(self) -> int:
         return len(self.pack)
@@ -70,36 +72,77 @@ class Fixes:
 
     def for_packs(self, names: Sequence[str]) -> Self:
         """The fixes of these packs, numbered in this order."""
-        pack = self.positions_in(names)
-        return replace(self, names=tuple(names), pack=pack).without(pack < 0, "pack not in the study")
+        return self.renumbered(names, self.positions_in(names), "pack not in the study")
+
+    def renumbered(self, names: Sequence[str], pack: Ints, reason: str) -> Self:
+        return replace(self, names=tuple(names), pack=pack).without(pack < 0, reason)
 
     def repeats(self) -> Bools:
         """Which fixes have the pack and the place of an earlier one."""
-        return pd.DataFrame({"pack": self.pack, "x": self.points[:, 0], "y": self.points[:, 1]}).duplicated().to_numpy()
+        # Sorting one number for each fix rules out nearly all of them quickly.
+        blend = self.points @ (1, np.pi) + np.e * self.pack
+        ordered, repeats = np.sort(blend), np.zeros(len(self), bool)
+        suspects = np.flatnonzero(pd.Series(blend).isin(ordered[1:][ordered[1:] == ordered[:-1]]))
+        repeats[suspects] = pd.DataFrame(np.column_stack([self.pack[suspects], self.points[suspects]])).duplicated()
+        return repeats
 
-    def inside(self, area: shapely.Geometry, table: Table, drop: bool, remedy: str) -> Self:
+    def inside(self, area: shapely.Geometry, drop: bool, remedy: str) -> Self:
         """The fixes in the study area. Unless they may be dropped, any outside it are an error."""
         outside = ~covers(area, self.points)
         if outside.any() and (not drop or outside.all()):
             first = int(outside.argmax())
-            x, y = self.points[first]
+            (x, y), name = self.points[first], self.names[self.pack[first]]
             if outside.all():
-                remedy = "Check their CRS, and that x and y are not swapped."
+                is_swapped = covers(area, self.points[:, ::-1]).any()
+                remedy = "Swap the columns of x and y." if is_swapped else "Check their crs, and which column is x."
             raise InputError(
-                f'{table.place(self.rows[first])}: the fix of "{self.names[self.pack[first]]}" at ({x:.0f}, {y:.0f}) '
-                f"is outside the study area ({outside.sum()} of {len(self)} are). {remedy}"
+                f'{self.origins.place(self.rows[first])}: the fix of "{name}" at ({x:.8g}, {y:.8g}) '
+                f"is outside the study area ({outside.sum():,} of {len(self):,} are). {remedy}"
             )
         return self.without(outside, "outside the study area")
 
 
+def numbered(codes: Ints, spellings: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
+    """The packs in alphabetical order, and each row's among them, or -1. Each is spelt as it most often is."""
+    commonest: dict[str, str] = {}
+    for _, spelling in sorted(zip(-np.bincount(codes, minlength=len(spellings)), spellings, strict=True)):
+        commonest.setdefault(fold(spelling), " ".join(unicodedata.normalize("NFC", spelling).split()))
+    commonest.pop("", None)
+    order = {key: index for index, key in enumerate(sorted(commonest))}
+    return tuple(commonest[key] for key in order), np.array([order.get(fold(name), -1) for name in spellings], int)[
+        codes
+    ]
+
+
+def joined(parts: Sequence[Fixes]) -> Fixes:
+    """The fixes of several files as one set, with only the packs that have any."""
+    first_names = np.cumsum([0, *(len(part.names) for part in parts)])
+    first_rows = np.cumsum([0, *(len(part.origins) for part in parts)])
+    codes = np.concatenate([part.pack + first for part, first in zip(parts, first_names, strict=False)])
+    spellings, counts = [name for part in parts for name in part.names], np.bincount(codes, minlength=first_names[-1])
+    names, pack = numbered(codes, [name if count else "" for name, count in zip(spellings, counts, strict=True)])
+    times = [np.full(len(part), np.nan) if part.times is None else part.times for part in parts]
+    return Fixes(
+        names,
+        pack,
+        np.concatenate([part.points for part in parts]),
+        np.concatenate([part.rows + first for part, first in zip(parts, first_rows, strict=False)]),
+        dict(sum((Counter(part.dropped) for part in parts), Counter())),
+        None if all(part.times is None for part in parts) else np.concatenate(times),
+        Origins(tuple(file for part in parts for file in part.origins.files)),
+    )
+
+
 def central_place(points: Floats, area: shapely.Geometry) -> tuple[float, float]:
     """The geometric median, which stray fixes hardly move. Where that is in a lake, the fix nearest to it."""
-    centre = points.mean(axis=0)
+    by_axis = np.ascontiguousarray(points.T)
+    centre = by_axis.mean(axis=1)
     for _ in range(500):  # Weiszfeld's iteration, smoothed so that it can pass over a fix
-        weights = 1 / np.sqrt(((points - centre) ** 2).sum(axis=1) + 1e-2)
-        step = weights @ (points - centre) / weights.sum()
+        offsets = by_axis - centre[:, None]
+        weights = 1 / np.sqrt(np.einsum("an,an->n", offsets, offsets) + 1e-2)
+        step = offsets @ weights / weights.sum()
         centre = centre + step
-        if np.abs(step).max() < 1e-4:
+        if np.abs(step).max() < 1e-3:
             break
     if not covers(area, centre[None])[0]:
         centre = points[np.linalg.norm(points - centre, axis=1).argmin()]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import shapely
@@ -17,11 +18,20 @@ ELEVATION, SLOPE = "elevation", "slope"
 EDGE_TOLERANCE_M = 1e-3
 
 
-def covers(area: shapely.Geometry, points: Floats) -> Bools:
+def covers(area: shapely.Geometry, points: Floats, tolerance: float = EDGE_TOLERANCE_M) -> Bools:
     """Which rows of (x, y) lie in the area or on its outline."""
-    padded = area.buffer(EDGE_TOLERANCE_M, quad_segs=2)
+    (x, y), (west, south, east, north) = points.T, area.bounds
+    inside = (x >= west - tolerance) & (x <= east + tolerance) & (y >= south - tolerance) & (y <= north + tolerance)
+    if inside.any() and area.area < (1 - 1e-12) * (east - west) * (north - south):
+        inside[inside] = shapely.intersects_xy(_padded(area, tolerance), x[inside], y[inside])
+    return inside
+
+
+@lru_cache(maxsize=4)
+def _padded(area: shapely.Geometry, tolerance: float) -> shapely.Geometry:
+    padded = area.buffer(tolerance, quad_segs=2)
     shapely.prepare(padded)
-    return shapely.intersects_xy(padded, points[:, 0], points[:, 1])
+    return padded
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,7 @@ class Landscape:
     crs: CRS
     area: shapely.Polygon
     layers: Mapping[str, Raster]
+    has_shortest_paths: bool = False  # the way home goes round obstacles, and not straight
 
     @property
     def elevation(self) -> Raster:

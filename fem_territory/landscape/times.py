@@ -1,7 +1,9 @@
 """Dates and times, however they are spelt. The order of day, month and year is settled by the column, or asked."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -40,9 +42,18 @@ class TimeError(ValueError):
         self.index = index
 
 
-def parse_times(cells: Sequence[str], order: str | None = None) -> Floats:
-    """Seconds since 1970, and NaN for an empty cell. A time with no zone is taken as it stands."""
-    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floats:
+    """Seconds since 1970, from one column or from a date and a time of day. A row with no date gets NaN.
+
+    A time with no zone is taken as it stands.
+    """
+    if len(columns) == 1 and (quick := _from_iso(columns[0])) is not None:
+        return quick
+    parts = [
+        [cell.strip() if any(map(str.isdigit, cell)) else "" for cell in map(str, each.tolist())] for each in columns
+    ]
+    cells = [" ".join(row).strip() if row[0] else "" for row in zip(*parts, strict=True)]
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
     filled = np.flatnonzero(distinct != "")
     seconds = np.full(len(distinct), np.nan)
     try:
@@ -52,11 +63,22 @@ def parse_times(cells: Sequence[str], order: str | None = None) -> Floats:
     return seconds[codes]
 
 
+def _from_iso(cells: np.ndarray) -> Floats | None:
+    if not re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}(T|$)", str(cells[0])):
+        return None
+    with warnings.catch_warnings(action="error"), suppress(ValueError, TypeError, Warning):
+        if "-" in cells[0]:  # NumPy is the quicker, and knows no zones
+            stamps = (np.array([cell.removesuffix("Z") for cell in cells]) if "Z" in cells[0] else cells).astype(
+                "M8[ms]"
+            )
+            return np.where(np.isnat(stamps), np.nan, stamps.view(np.int64) / 1e3)
+    stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
+    return None if stamps.isna().any() else stamps.as_unit("us").asi8 / 1e6
+
+
 def _parse(cells: np.ndarray, order: str | None) -> Floats:
-    if re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}(T|$)", cells[0]):
-        stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-        if not stamps.isna().any():
-            return stamps.as_unit("us").asi8 / 1e6
+    if (quick := _from_iso(cells)) is not None:
+        return quick
     if all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in cells):
         return _from_numbers(np.array([float(cell.replace(",", ".")) for cell in cells]))
     matches = [_STAMP.fullmatch(cell) for cell in cells]

@@ -1,40 +1,59 @@
-"""Pixels without a value."""
+"""Pixels without a value. The work goes strip by strip, so that a huge raster needs little more than its own memory."""
+
+from collections.abc import Iterator
 
 import numpy as np
+import shapely
+from rasterio.features import shapes
 from rasterio.fill import fillnodata
 from scipy import ndimage
 
-from ..core.arrays import Bools, Floats, Ints
+from ..core.arrays import Bools, Ints
 from ..core.errors import InputError
+from .crs import transform_shape
 from .raster import Raster, apply
 
 # A void is small while no pixel of it is further than this from a value...
 MAX_DEPTH_PIXELS = 3
 # ...and while all the voids together take no more than this share of the study area.
 MAX_SHARE = 0.02
+_WIDTH = 2 * MAX_DEPTH_PIXELS + 1
+_STRIP_PIXELS = 4_000_000
 
 
-def fill_voids(raster: Raster, under_area: Bools, label: str, notes: list[str]) -> Floats:
-    """Values for every pixel. Small voids under the study area are interpolated, and large ones refused."""
+class LargeVoidsError(InputError):
+    """`ground` is where they are, in the working CRS."""
+
+    def __init__(self, message: str, ground: shapely.Geometry | None = None) -> None:
+        super().__init__(message)
+        self.ground = ground
+
+
+def strips(shape: tuple[int, ...], halo: int = 0) -> Iterator[tuple[slice, slice, slice]]:
+    """Each strip's rows, those rows with a halo, and its own rows within that."""
+    height = max(_STRIP_PIXELS // shape[1], 64)
+    for top in range(0, shape[0], height):
+        start = max(top - halo, 0)
+        yield slice(top, top + height), slice(start, top + height + halo), slice(top - start, top - start + height)
+
+
+def fill_voids(raster: Raster, under_area: Bools, label: str, notes: list[str]) -> None:
+    """Give every pixel a value, in place. Small voids under the study area are interpolated, and large ones refused."""
     values, empty = raster.values, np.isnan(raster.values)
-    voids = empty & under_area
-    if voids.any() or empty.all():
-        deep = voids & ndimage.binary_erosion(empty, np.ones((3, 3)), MAX_DEPTH_PIXELS, border_value=1)
-        share = voids.sum() / under_area.sum() if under_area.any() else 1.0
-        if deep.any() or share > MAX_SHARE:
-            row, column = np.unravel_index((deep if deep.any() else voids).argmax(), voids.shape)
-            x, y = apply(raster.grid, np.array([[column + 0.5, row + 0.5]]))[0]
-            raise InputError(
-                f"{label} has no value on {share:.1%} of the study area, as at ({x:.8g}, {y:.8g}) in its own CRS. "
-                "Say what those pixels mean with { file = ..., missing = VALUE }, "
-                "or leave them out with [landscape] bounds, boundary or holes."
-            )
-        notes.append(f"{label}: {voids.sum()} pixel(s) with no value were filled from their neighbours.")
-        if not raster.is_classes:
-            smooth = fillnodata(np.nan_to_num(values), ~empty, max_search_distance=3 * MAX_DEPTH_PIXELS)
-            values = np.where(voids, smooth, values)
-    # What is left lies outside. It repeats the nearest value, so that interpolation holds up to the outline.
-    return values[nearest_values(np.isnan(values))]
+    count = np.count_nonzero(empty & under_area)
+    if count or empty.all():
+        _refuse_large(raster, empty, under_area, count / np.count_nonzero(under_area) if count else 1.0, label)
+        notes.append(f"{label}: {count:,} pixel(s) with no value were filled from their neighbours.")
+    elsewhere = values.flat[empty.argmin()]
+    for own, wide, within in strips(values.shape, 2 * _WIDTH):
+        if not empty[own].any():
+            continue
+        gaps, block = empty[wide], np.where(empty[wide], elsewhere, values[wide])
+        # Outside the study area a gap repeats the nearest value, so that interpolation holds up to the outline.
+        filled = block[nearest_values(gaps)] if not gaps.all() else block
+        if not raster.is_classes and (voids := gaps & under_area[wide]).any():
+            filled[voids] = fillnodata(filled.copy(), ~gaps, max_search_distance=_WIDTH)[voids]
+        values[own] = filled[within]
 
 
 def nearest_values(empty: Bools) -> tuple[Ints, ...] | slice:
@@ -42,3 +61,22 @@ def nearest_values(empty: Bools) -> tuple[Ints, ...] | slice:
     if not empty.any():
         return slice(None)
     return tuple(ndimage.distance_transform_edt(empty, return_distances=False, return_indices=True))
+
+
+def _refuse_large(raster: Raster, empty: Bools, under_area: Bools, share: float, label: str) -> None:
+    large, is_deep = np.zeros(empty.shape, np.uint8), False
+    for own, wide, within in strips(empty.shape, _WIDTH):
+        if empty[wide].any():
+            deep = ndimage.minimum_filter(empty[wide], _WIDTH, mode="nearest")
+            is_deep |= bool((deep[within] & under_area[own]).any())
+            large[own] = ndimage.maximum_filter(deep, _WIDTH, mode="nearest")[within]
+    if not is_deep and share <= MAX_SHARE:
+        return
+    row, column = np.unravel_index(((large.view(bool) if is_deep else empty) & under_area).argmax(), empty.shape)
+    x, y = apply(raster.grid, np.array([[column + 0.5, row + 0.5]]))[0]
+    pieces = [shapely.geometry.shape(piece) for piece, _ in shapes(large, large.view(bool), transform=raster.grid)]
+    raise LargeVoidsError(
+        f"{label} has no value on {share:.1%} of the study area, as at ({x:.8g}, {y:.8g}) in its own CRS. Say what "
+        'those pixels mean with { file = ..., missing = VALUE }, or cut them out with [landscape] voids = "cut".',
+        transform_shape(shapely.union_all(pieces), raster.crs, raster.working_crs) if pieces else None,
+    )

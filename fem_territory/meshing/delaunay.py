@@ -9,7 +9,8 @@ import numpy as np
 from ..core.arrays import Floats, Ints
 from .mesh import SIDES, Mesh, signed_areas
 
-_ROUNDING = 1e-7
+_ROUNDING = 1e-6
+_RIM_ROUNDS = 6
 
 
 def cotangents(mesh: Mesh) -> Floats:
@@ -53,3 +54,20 @@ def _flip_once(mesh: Mesh) -> tuple[Ints, Ints]:
     triangles[left] = np.column_stack([apex, start, opposite])
     triangles[right] = np.column_stack([apex, opposite, end])
     return triangles, owners.ravel()
+
+
+def with_sound_rim(mesh: Mesh) -> Mesh:
+    """No flip can mend a side of the outline that faces an obtuse angle, so split it at the foot of that angle."""
+    for _ in range(_RIM_ROUNDS):
+        mesh = flipped_to_delaunay(mesh)
+        is_rim = np.bincount(mesh.side_edges.ravel())[mesh.side_edges] == 1
+        owners, corners = np.nonzero(is_rim & (cotangents(mesh) < -_ROUNDING))
+        if not len(owners):
+            break
+        apex, start, end = (mesh.triangles[owners, (corners + step) % 3] for step in range(3))
+        side, to_apex = mesh.points[end] - mesh.points[start], mesh.points[apex] - mesh.points[start]
+        feet = mesh.points[start] + side * ((side * to_apex).sum(axis=1) / (side * side).sum(axis=1))[:, None]
+        added, triangles = len(mesh.points) + np.arange(len(feet)), mesh.triangles.copy()
+        triangles[owners] = np.column_stack([apex, start, added])
+        mesh = Mesh(np.vstack([mesh.points, feet]), np.vstack([triangles, np.column_stack([apex, added, end])]))
+    return mesh

@@ -12,7 +12,9 @@ import shapely
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..landscape.landscape import Landscape
+from .delaunay import with_sound_rim
 from .mesh import Mesh, NestedMeshes, signed_areas
+from .outline import meshed_outline
 from .sizing import SizeField, Steepness, automatic_size, vertex_estimate
 
 _TRIANGLE = 2  # gmsh's element type
@@ -29,11 +31,13 @@ def mesh_landscape(landscape: Landscape, dens: Floats, size_m: float | None = No
     if size_m is None:
         steepness = Steepness.of(landscape)
         size_m = automatic_size(landscape, dens, steepness)
-    refinements = _refinements(landscape.area, len(dens), size_m)
+    size_m = min(size_m, landscape.length_m)
+    outline = meshed_outline(landscape.area, size_m)
+    refinements = _refinements(outline, len(dens), size_m)
     if steepness is not None:
         refinements = min(refinements, 2)  # a coarser base could not follow the valleys
-    sizes = SizeField(size_m * 2**refinements, landscape.area, dens, steepness)
-    return NestedMeshes.from_base(_triangulate(landscape.area, sizes), refinements, size_m)
+    sizes = SizeField(size_m * 2**refinements, outline, dens, steepness)
+    return NestedMeshes.from_base(with_sound_rim(_triangulate(outline, sizes)), refinements, size_m, outline)
 
 
 def write_msh(path: Path, mesh: Mesh, elevation_m: Floats) -> None:
@@ -57,7 +61,7 @@ def write_msh(path: Path, mesh: Mesh, elevation_m: Floats) -> None:
 def _refinements(area: shapely.Polygon, packs: int, size_m: float) -> int:
     """As many as leave the base mesh enough vertices. A detailed outline would be over-refined by many."""
     outline_vertices = shapely.get_num_coordinates(area)
-    least = max(_BASE_VERTICES, _BASE_VERTICES_PER_PACK * packs, 4 * outline_vertices)
+    least = max(_BASE_VERTICES, _BASE_VERTICES_PER_PACK * packs, 2 * outline_vertices)
     by_count = math.log(vertex_estimate(area.area, size_m) / least, 4)
     by_width = math.log2(area.area / area.length / size_m)
     return max(1, math.floor(min(by_count, by_width)))

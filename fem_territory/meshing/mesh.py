@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from ..core.arrays import Floats, Ints
+from .paths import ShortestPaths
 
 # A quadratic cell lists its corners, and then the midpoints of the sides opposite them.
 SIDES = np.array([[1, 2], [2, 0], [0, 1]])
@@ -66,16 +68,24 @@ class NestedMeshes:
 
     levels: tuple[Mesh, ...]
     size_m: float  # the finest mesh's edge length, away from any grading
+    outline: shapely.Polygon | None = None  # of the meshes; the study area's own may be more detailed
 
     @classmethod
-    def from_base(cls, base: Mesh, refinements: int, size_m: float) -> "NestedMeshes":
+    def from_base(
+        cls, base: Mesh, refinements: int, size_m: float, outline: shapely.Polygon | None = None
+    ) -> "NestedMeshes":
         levels = [base]
         for _ in range(refinements):
             levels.append(levels[-1].refined())
-        return cls(tuple(levels), size_m)
+        return cls(tuple(levels), size_m, outline)
+
+    @cached_property
+    def paths(self) -> ShortestPaths:
+        """To the finest mesh's vertices, of which each coarser mesh's are the first."""
+        return ShortestPaths(self.outline, self.finest.points)
 
     def coarser(self) -> "NestedMeshes":
-        return NestedMeshes(self.levels[:-1], 2 * self.size_m)
+        return NestedMeshes(self.levels[:-1], 2 * self.size_m, self.outline)
 
     @property
     def finest(self) -> Mesh:

@@ -8,10 +8,10 @@ import shapely
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
-from ..landscape.landscape import EDGE_TOLERANCE_M
 from .mesh import QUARTERS, SIDES, NestedMeshes
 
 _CHUNK = 200_000
+_ROUNDING = 1e-10
 
 
 def quadratic_basis(barycentric: Floats) -> Floats:
@@ -36,33 +36,41 @@ class QuadraticMesh:
         return self.cells[:, QUARTERS].reshape(-1, 3)
 
     def interpolation(self, points: Floats) -> csr_array:
-        """The matrix from node values to values at rows of (x, y). A point off the mesh has an empty row."""
+        """The matrix from node values to values at rows of (x, y).
+
+        A simplified shore leaves slivers of the study area off the mesh. A point there takes the nearest value on it.
+        """
         cell, barycentric = np.full(len(points), -1), np.zeros((len(points), 3))
         for start in range(0, len(points), _CHUNK):
-            found, cells, coordinates = self._locate(points[start : start + _CHUNK])
-            cell[start + found], barycentric[start + found] = cells, coordinates
-        inside = cell >= 0
-        row_starts = np.concatenate([[0], 6 * np.cumsum(inside)])
-        entries = quadratic_basis(barycentric[inside]).ravel(), self.cells[cell[inside]].ravel(), row_starts
+            chunk = points[start : start + _CHUNK]
+            point, candidate = self._search[0].query(shapely.points(chunk))
+            coordinates = self._barycentric(chunk[point], candidate)
+            # A point on an edge or a vertex goes, once, to one of its triangles.
+            holds = np.flatnonzero(coordinates.min(axis=1, initial=0) > -_ROUNDING)
+            cell[start + point[holds]], barycentric[start + point[holds]] = candidate[holds], coordinates[holds]
+        if (off := np.flatnonzero(cell < 0)).size:
+            strays = shapely.points(points[off])
+            cell[off] = self._triangles.nearest(strays)
+            nearest = shapely.get_coordinates(shapely.shortest_line(self._triangles.geometries[cell[off]], strays))[::2]
+            barycentric[off] = self._barycentric(nearest, cell[off])
+        entries = quadratic_basis(barycentric).ravel(), self.cells[cell].ravel(), 6 * np.arange(len(points) + 1)
         return csr_array(entries, shape=(len(points), len(self.nodes)))
 
-    def _locate(self, points: Floats) -> tuple[Ints, Ints, Floats]:
-        tree, origins, to_barycentric, heights = self._search
-        point, cell = tree.query(shapely.points(points))
-        last_two = np.einsum("nij,nj->ni", to_barycentric[cell], points[point] - origins[cell])
-        barycentric = np.column_stack([1 - last_two.sum(axis=1), last_two])
-        # A point on an edge or a vertex goes, once, to the triangle that it is deepest in.
-        depth_m = (barycentric * heights[cell]).min(axis=1)
-        near = np.flatnonzero(depth_m > -2 * EDGE_TOLERANCE_M)
-        near = near[np.lexsort((-depth_m[near], point[near]))]
-        best = near[np.diff(point[near], prepend=-1) > 0]
-        return point[best], cell[best], barycentric[best]
+    def _barycentric(self, points: Floats, cells: Ints) -> Floats:
+        _, origins, to_barycentric = self._search
+        last_two = np.einsum("nij,nj->ni", to_barycentric[cells], points - origins[cells])
+        return np.column_stack([1 - last_two.sum(axis=1), last_two])
 
     @cached_property
-    def _search(self) -> tuple[shapely.STRtree, Floats, Floats, Floats]:
+    def _search(self) -> tuple[shapely.STRtree, Floats, Floats]:
         corners = self.nodes[self.cells[:, :3]]
-        low, high = corners.min(axis=1) - 2 * EDGE_TOLERANCE_M, corners.max(axis=1) + 2 * EDGE_TOLERANCE_M
-        spans = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
-        side_lengths = np.linalg.norm(corners[:, SIDES[:, 0]] - corners[:, SIDES[:, 1]], axis=2)
-        heights = np.abs(np.linalg.det(spans))[:, None] / side_lengths
-        return shapely.STRtree(shapely.box(*low.T, *high.T)), corners[:, 0], np.linalg.inv(spans), heights
+        boxes = shapely.box(*corners.min(axis=1).T, *corners.max(axis=1).T)
+        return (
+            shapely.STRtree(boxes),
+            corners[:, 0],
+            np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)),
+        )
+
+    @cached_property
+    def _triangles(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.polygons(self.nodes[self.cells[:, :3]]))

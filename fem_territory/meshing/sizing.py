@@ -10,12 +10,14 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Floats
 from ..landscape.landscape import Landscape, covers
+from .outline import side_lengths
 
 _EDGES_BETWEEN_DENS = 24
 _EDGES_ACROSS = (60, 160)  # the fewest and the most along L, where the size is ours to choose
 _STEEP_REFINEMENT = 2.0
 _DEN_REFINEMENT = 3.0
 _GROWTH = 0.3  # of edge length, for each metre away from a den
+_SHORT_SIDE_SIZE, _SHORE_GROWTH = 2.0, 0.6
 _SLOPE_SAMPLES = 400
 
 
@@ -60,6 +62,15 @@ def automatic_size(landscape: Landscape, dens: Floats, steepness: Steepness) -> 
     return float(f"{np.clip(size, landscape.length_m / most, landscape.length_m / fewest):.2g}")
 
 
+def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) -> int:
+    """A rough count, with the usual allowance for the dens, and for steep ground where the size is ours to choose."""
+    allowance = 1.3 if size_m else 2.0
+    size_m = size_m or automatic_size(landscape, dens, Steepness.of(landscape))
+    return round(
+        allowance * vertex_estimate(landscape.area.area, size_m) + 2 * landscape.area.length / size_m
+    ) + 80 * len(dens)
+
+
 class SizeField:
     """Edge length over the study area: `size_m`, less on steep ground, and least at the dens."""
 
@@ -70,8 +81,14 @@ class SizeField:
         to_neighbour = KDTree(self.dens).query(self.dens, k=2)[0][:, 1]
         self.den_sizes = np.minimum(size_m / _DEN_REFINEMENT, to_neighbour)
         to_outline = shapely.distance(area.boundary, shapely.points(self.dens))
-        self.is_on_outline = to_outline < self.den_sizes / 10
+        self.is_on_outline = (to_outline < self.den_sizes / 10) | ~covers(area, self.dens)
         self.den_sizes = np.where(self.is_on_outline, self.den_sizes, np.minimum(self.den_sizes, to_outline))
+        # Triangles must also grow gradually away from short sides of the outline.
+        rings = shapely.get_rings(area)
+        corners = np.vstack([shapely.get_coordinates(ring)[:-1] for ring in rings])
+        shortest = np.concatenate([np.minimum(sides, np.roll(sides, 1)) for sides in map(side_lengths, rings)])
+        is_short = _SHORT_SIDE_SIZE * shortest < size_m
+        self._corners, self._corner_sizes = KDTree(corners[is_short]), _SHORT_SIDE_SIZE * shortest[is_short]
         if steepness is not None:
             smooth = ndimage.gaussian_filter(steepness.slope, size_m / steepness.step_m / 2, mode="nearest")
             # A slope of 1 in 10 counts as gentle even where nothing is steeper.
@@ -83,6 +100,9 @@ class SizeField:
         if self._steepness is not None:
             column, row = np.rint((np.array([x, y]) - self._steepness.corner) / self._steepness.step_m).astype(int)
             size = self._ground_sizes[row, column]
+        if self._corners.n:
+            distances, nearest = self._corners.query((x, y), list(range(1, min(self._corners.n, 4) + 1)))
+            size = min(size, (self._corner_sizes[nearest] + _SHORE_GROWTH * distances).min())
         return float(min(size, (self.den_sizes + _GROWTH * np.hypot(self.dens[:, 0] - x, self.dens[:, 1] - y)).min()))
 
 

@@ -1,6 +1,7 @@
 """The map of territories, and the preview of a mesh."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
 
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
@@ -54,8 +56,10 @@ def scent_map(solution: Solution, title: str) -> Figure:
     figure, axes = new_map(solution.landscape, title)
     mesh, total = solution.mesh, NodeFields(solution).scent.sum(axis=0)
     levels = MaxNLocator(8).tick_values(0, float(np.quantile(total, 0.995)))
-    style = {"cmap": "YlOrBr", "alpha": 0.7, "extend": "max", "antialiased": False, "zorder": 0.5}
-    bands = axes.tricontourf(*mesh.nodes.T, mesh.linear_triangles, total, levels, **style)
+    style: dict[str, Any] = {"cmap": "YlOrBr", "alpha": 0.7, "extend": "max", "antialiased": False, "zorder": 0.5}
+    bands = axes.tricontourf(
+        Triangulation(mesh.nodes[:, 0], mesh.nodes[:, 1], mesh.linear_triangles), total, levels=levels, **style
+    )
     axes.set_rasterization_zorder(1)  # on rough ground the bands' outlines would make a huge SVG
     bar = figure.colorbar(bands, cax=axes.inset_axes((1.03, 0.45, 0.03, 0.55)))
     bar.set_label("Scent of all packs (1/km²)", fontsize=9)

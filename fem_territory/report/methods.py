@@ -29,6 +29,8 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         yield f"A further {len(best.packs) - collared} uncollared pack(s) marked without contributing fixes."
     if record["thin_hours"]:
         yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
+    if record["has_shortest_paths"]:
+        yield "The way to the den followed the shortest path round obstacles."
     sources = Counter(pack["den_source"] for pack in best.packs.values())
     yield f"In the best model, {' and '.join(f'{n} den(s) were {_DEN_SOURCES[kind]}' for kind, n in sources.items())}."
     yield (

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, choices
-from ..landscape.landscape import Landscape, Pack, relative_sizes
+from ..landscape.landscape import Landscape, Pack, covers, relative_sizes
 from ..meshing.quadratic import QuadraticMesh
 from ..meshing.quadrature import MAX_POINTS, Quadrature
 from ..model.model import Model, SampledSite
@@ -95,9 +95,8 @@ class Probe:
 
     def __init__(self, solution: Solution, points: Floats) -> None:
         self._solution = solution
-        interpolation = solution.mesh.interpolation(points)
-        self.inside = np.diff(interpolation.indptr) > 0
-        self._interpolation = interpolation[self.inside]
+        self.inside = covers(solution.landscape.area, points)
+        self._interpolation = solution.mesh.interpolation(points[self.inside])
         self._site = SampledSite(solution.landscape.layers, points[self.inside])
 
     def log_density(self, pack: int) -> Floats:

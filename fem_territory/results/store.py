@@ -33,6 +33,7 @@ def write_solution(path: Path, solution: Solution) -> None:
         "written_by": f"fem-territory {__version__}",
         "crs": landscape.crs.to_wkt(),
         "area": shapely.to_wkt(landscape.area, rounding_precision=-1),
+        "has_shortest_paths": landscape.has_shortest_paths,
         "layers": [
             {"name": name, "grid": layer.grid[:6], "crs": layer.crs.to_wkt(), "is_classes": layer.is_classes}
             | {"codes": layer.codes}
@@ -83,7 +84,7 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
     }
     model, diagnostics = header["model"], header["diagnostics"]
     return Solution(
-        Landscape(crs, shapely.from_wkt(header["area"]), layers),
+        Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"]),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
         Model(model["name"], tuple(find_term(name, layers) for name in model["terms"]), tuple(model["per_pack"])),
         header["parameters"],

@@ -1,18 +1,31 @@
 """What was understood of a study's inputs."""
 
-from collections.abc import Mapping
+import math
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rasterio.features import geometry_mask
 
+from ..core.arrays import Floats
+from ..core.atomic import replace_file
+from ..core.errors import InputError
 from ..landscape.crs import crs_name, transform_shape
 from ..landscape.landscape import ELEVATION, Landscape
+from ..landscape.raster_files import read_overview
+from .file import StudyFile, read_study_file
 from .inputs import Inputs
-from .models import StatedModel
+from .relocations import read_fixes
+from .sources import Frame, dem_source
+from .workspace import Workspace
+
+_LIBRARIES_MB = 600  # with what drawing the map takes
+_OVERVIEW_PIXELS = 300
 
 
-def describe(inputs: Inputs, models: Mapping[str, StatedModel]) -> dict[str, Any]:
+def describe(workspace: Workspace) -> dict[str, Any]:
+    inputs, vertices = workspace.inputs, workspace.expected_vertices()
     landscape, fixes = inputs.landscape, inputs.fixes
     ranges = {name: _value_range(landscape, name) for name in landscape.layers}
     used, dropped = (len(fixes), dict(fixes.dropped)) if fixes else (0, {})
@@ -28,9 +41,60 @@ def describe(inputs: Inputs, models: Mapping[str, StatedModel]) -> dict[str, Any
             pack.name: {"n_fixes": int(count), "den": list(pack.den), "den_source": pack.den_source, "size": pack.size}
             for pack, count in zip(inputs.packs, counts, strict=True)
         },
-        "models": {name: [term.name for term in stated.model.terms] for name, stated in models.items()},
+        "models": {name: [term.name for term in stated.model.terms] for name, stated in workspace.models.items()},
+        "period": None if fixes is None or fixes.times is None else _period(fixes.times),
+        "cost": {
+            "vertices": vertices,
+            "unknowns": vertices * len(inputs.packs),
+            "memory_mb": _memory_mb(inputs, vertices),
+        },
         "warnings": list(inputs.warnings),
     }
+
+
+def draw(workspace: Workspace, picture: Path) -> None:
+    from ..report.overview import study_overview
+
+    inputs = workspace.inputs
+    _save(study_overview(inputs.landscape, inputs.packs, inputs.fixes, *_everything(workspace.file)), picture)
+
+
+def draw_trouble(study: Path, picture: Path) -> bool:
+    """For a study that cannot be used, draw the fixes and the DEM, if at least those can be read."""
+    from ..report.overview import trouble_overview
+
+    with suppress(InputError):
+        tiles, points = _everything(read_study_file(study))
+        if len(points):
+            _save(trouble_overview(tiles, points), picture)
+            return True
+    return False
+
+
+def _everything(file: StudyFile) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
+    frame, keys = Frame.of(file), file.keys.fixes
+    points = read_fixes(file, keys, frame, []).points if keys else np.empty((0, 2))
+    return read_overview(dem_source(file), frame.crs, _OVERVIEW_PIXELS), points
+
+
+def _save(figure: Any, picture: Path) -> None:
+    from ..report.basemap import save
+
+    if picture.suffix.lower() != ".png":
+        raise InputError(f"{picture}: the picture is saved as PNG. End the name in .png.")
+    with replace_file(picture) as scratch:
+        save(figure, scratch, dpi=130)
+
+
+def _period(times: Floats) -> list[str]:
+    return np.array([np.nanmin(times), np.nanmax(times)]).astype("datetime64[s]").astype(str).tolist()
+
+
+def _memory_mb(inputs: Inputs, vertices: int) -> int:
+    """The peak of a solve on one rank. Each unknown holds a row of LU factors, which grows with the log of the mesh."""
+    solver = vertices * (2500 + len(inputs.packs) * 110 * math.log2(vertices))
+    rasters = 2 * sum(layer.values.nbytes for layer in inputs.landscape.layers.values())
+    return int(round(_LIBRARIES_MB + (solver + rasters + 300 * len(inputs.fixes or ())) / 2**20, -1))
 
 
 def _value_range(landscape: Landscape, name: str) -> list[float]:

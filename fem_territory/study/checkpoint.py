@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields, is_dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -40,7 +41,8 @@ class Checkpoint:
         return remember
 
     def remove(self) -> None:
-        on_root(lambda: self._path and self._path.unlink(missing_ok=True))
+        if self._path:
+            on_root(partial(self._path.unlink, missing_ok=True))
 
     def _read(self) -> dict[str, Any]:
         with suppress(OSError, ValueError, KeyError, TypeError):

@@ -41,7 +41,8 @@ class Estimator:
 
     def refit(self, weights: Floats, near: Optimum) -> Optimum:
         """The optimum with each fix counted this many times. Dens that came from the fixes are found again."""
-        fixes, dens = self.workspace.fixes, {}
+        fixes = self.workspace.fixes
+        dens: dict[str, float] = {}
         for index, pack in enumerate(self.workspace.inputs.packs):
             own = fixes.pack == index
             if pack.den_source == "fixes" and weights[own].any():

@@ -56,7 +56,7 @@ def fit_model(workspace: Workspace, stated: StatedModel, requests: Requests, rem
     values = estimator.parametrisation.values(best.theta)
     with workspace.solver(model, stopwatch) as solver:
         solution = solver.solution(values, solver.steady_state(values, state))
-    extras = {
+    extras: dict[str, Any] = {
         "bootstrap": bootstrap(workspace, stated, best, requests.replicates, remember) if requests.replicates else None,
         "wider": requests.wider
         and remember("wider", dict, partial(refit_wider, workspace, requests.wider, stated, values)),
@@ -140,7 +140,11 @@ def _territories(workspace: Workspace, ranges: HomeRanges, score: Score, spread:
     packs = {}
     for index, pack in enumerate(solution.packs):
         scored = asdict(score.packs[pack.name]) if pack.name in score.packs else {"n_fixes": 0, "log_likelihood": 0.0}
-        entry = scored | {"effective_fixes": effective.get(pack.name), "den": pack.den, "den_source": pack.den_source}
+        entry: dict[str, Any] = scored | {
+            "effective_fixes": effective.get(pack.name),
+            "den": pack.den,
+            "den_source": pack.den_source,
+        }
         for level, area, factor in zip(
             (50, 95), ranges.areas_km2[index].tolist(), factors[index].tolist(), strict=True
         ):
@@ -169,7 +173,7 @@ def _influential(workspace: Workspace, spread: Spread, score: Score) -> list[dic
     shifts = np.sqrt(((scores @ np.linalg.inv(spread.information)) * scores).sum(axis=1))
     return [
         {
-            "place": workspace.inputs.fix_place(index),
+            "place": fixes.origins.place(fixes.rows[index], is_short=True),
             "pack": fixes.names[fixes.pack[index]],
             "x": float(fixes.points[index, 0]),
             "y": float(fixes.points[index, 1]),

@@ -10,7 +10,7 @@ from typing import Any
 from ..core.errors import InputError, choices, listed
 from ..landscape.landscape import ELEVATION, SLOPE
 from ..landscape.raster import Raster
-from ..landscape.tables import fold
+from ..landscape.table import fold
 from ..model.model import DEN_PARAMETERS, Model, pack_key
 from ..model.terms import TERMS, Parameter, Term, find_term
 from .file import StudyFile

@@ -12,7 +12,7 @@ import shapely
 
 from ..core.version import __version__
 from ..landscape.crs import crs_name
-from ..landscape.tables import fold
+from ..landscape.table import fold
 from .workspace import Workspace
 
 _LIBRARIES = ("fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy", "rasterio", "pyproj")
@@ -44,8 +44,9 @@ def data_digests(workspace: Workspace) -> dict[str, str]:
 def make_record(workspace: Workspace) -> dict[str, Any]:
     file, inputs, fixes = workspace.file, workspace.inputs, workspace.fixes
     hashes = {}
-    for name in (file.path.name, *file.input_names):
-        with suppress(IsADirectoryError), file.locate(name).open("rb") as opened:
+    for path in (file.path, *file.input_paths):
+        name = path.name if path.name not in hashes else f"{path.parent.name}/{path.name}"
+        with suppress(IsADirectoryError), path.open("rb") as opened:
             hashes[name] = hashlib.file_digest(opened, "sha256").hexdigest()
     versions = {"fem-territory": __version__, "python": platform.python_version()}
     for library in _LIBRARIES:
@@ -62,6 +63,7 @@ def make_record(workspace: Workspace) -> dict[str, Any]:
         "bounds": list(inputs.landscape.area.bounds),
         "mesh_size_m": workspace.meshes.size_m,
         "vertices": len(workspace.meshes.finest.points),
+        "has_shortest_paths": inputs.landscape.has_shortest_paths,
         "has_times": fixes.times is not None,
         "thin_hours": file.keys.fixes and file.keys.fixes.thin_hours,
         "dropped": dict(fixes.dropped),

@@ -1,17 +1,49 @@
 """The keys of the study file."""
 
 import shlex
+from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
-Positive = Annotated[Number, Field(gt=0)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e12, le=1e12)]
+Positive = Annotated[Number, Field(gt=0), Field(ge=1e-6)]
+Count = Annotated[int, Field(gt=0)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Values = dict[str, Any]  # a number, or a table of numbers by pack; checked against the model's terms
 
-METRES_PER_UNIT = {"m": 1.0, "ft": 0.3048, "us-ft": 1200 / 3937}
+
+def _or_say(remedy: str) -> WrapValidator:
+    """One message for a key that can take several forms, in place of one for each form."""
+
+    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
+        try:
+            return handler(value)
+        except ValueError:
+            raise ValueError(remedy) from None
+
+    return WrapValidator(validate)
+
+
+def _as_seconds(period: Any) -> tuple[float, float]:
+    """Both ends belong to a period, and a last day belongs to it whole."""
+    try:
+        first, last = (datetime.fromisoformat(str(end)) for end in period)
+    except (TypeError, ValueError):
+        raise ValueError("write it as [first, last], such as [2012-05-01, 2012-06-30]") from None
+    start, stop = (end.replace(tzinfo=end.tzinfo or UTC).timestamp() for end in (first, last))
+    return start, stop + (86399.999 if len(str(period[1])) <= len("2012-06-30") else 0)
 
 
 class Section(BaseModel):
@@ -30,24 +62,27 @@ class RasterKeys(Section):
         return {"file": value} if isinstance(value, str | list) else value
 
 
+class VectorKeys(Section):
+    file: str
+    layer: str | None = None
+    crs: Crs | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _allow_a_bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
 class DemKeys(RasterKeys):
-    unit: Literal["m", "ft", "us-ft"] = "m"
+    unit: Literal["m", "ft", "us-ft"] | None = None
 
 
 class LayerKeys(RasterKeys):
     file: Names = []
-    classes: dict[int, Number] | Literal["fit"] | None = None
-    distance_to: str | None = None
-
-    @field_validator("classes", mode="wrap")
-    @classmethod
-    def _explain_classes(cls, value: Any, validate: Any) -> Any:
-        try:
-            return validate(value)
-        except ValueError:
-            raise ValueError(
-                'write it as "fit", or as a table of values by class, such as { 1 = 0.5, 2 = 3 }'
-            ) from None
+    classes: Annotated[
+        dict[int, Number] | Literal["fit"] | None, _or_say('write "fit", or values by class, as { 1 = 0.5, 2 = 3 }')
+    ] = None
+    distance_to: VectorKeys | None = None
 
     @model_validator(mode="after")
     def _require_one_source(self) -> "LayerKeys":
@@ -59,8 +94,10 @@ class LayerKeys(RasterKeys):
 class LandscapeKeys(Section):
     dem: DemKeys
     bounds: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
-    boundary: str | None = None
-    holes: str | None = None
+    boundary: VectorKeys | None = None
+    holes: VectorKeys | None = None
+    voids: Literal["cut", "refuse"] | None = None
+    paths: Literal["straight", "shortest"] = "straight"
     buffer: Positive | None = None
     crs: Crs | None = None
 
@@ -78,12 +115,22 @@ class LandscapeKeys(Section):
         return self
 
 
-class FixesKeys(Section):
-    file: str
-    pack: str | None = None
+class TableKeys(Section):
+    file: Annotated[Names, Field(min_length=1)]
+    sheet: str | None = None
+    layer: str | None = None
+    encoding: str | None = None
+    pack: Annotated[
+        str | Literal[False] | None, _or_say("name a column, or write false where each file is one animal")
+    ] = None
     x: str | None = None
     y: str | None = None
     crs: Crs | None = None
+
+
+class FixesKeys(TableKeys):
+    members: Annotated[str | dict[str, str] | None, _or_say('name a table, or write { animal = "pack" }')] = None
+    period: Annotated[tuple[float, float] | None, BeforeValidator(_as_seconds)] = None
     time: Annotated[Names, Field(max_length=2)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     thin_hours: Positive | None = None
@@ -98,7 +145,23 @@ class PackKeys(Section):
 
 class MeshKeys(Section):
     size: Positive | None = None
-    max_unknowns: Positive = 20_000_000
+    file: str | None = None
+    crs: Crs | None = None
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> "MeshKeys":
+        if self.size and self.file:
+            raise ValueError("give either size or file")
+        return self
+
+
+class LimitKeys(Section):
+    """Far above real use. Each is checked before the memory is taken."""
+
+    unknowns: Count = 20_000_000
+    packs: Count = 1_000
+    fixes: Count = 20_000_000
+    pixels: Count = 400_000_000
 
 
 class ModelKeys(Section):
@@ -136,12 +199,14 @@ class StudyKeys(Section):
     landscape: LandscapeKeys
     layers: dict[str, LayerKeys] = {}
     fixes: FixesKeys | None = None
+    dens: TableKeys | None = None
     packs: dict[str, PackKeys] = {}
     mesh: MeshKeys = MeshKeys()
     models: dict[str, ModelKeys] = {}
     fit: FitKeys = FitKeys()
     solver: SolverKeys = SolverKeys()
     output: OutputKeys = OutputKeys()
+    limits: LimitKeys = LimitKeys()
 
 
 def parse_petsc_options(text: str) -> dict[str, str]:

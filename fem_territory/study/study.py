@@ -9,7 +9,7 @@ from ..core.errors import InputError, listed
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.progress import Stopwatch
 from ..results.solution import Solution
-from .check import describe
+from .check import describe, draw
 from .file import read_study_file
 from .inputs import read_inputs
 from .solving import require_solvable, solve_model, write_mesh
@@ -56,9 +56,11 @@ class Study:
         """What was repaired, dropped or assumed in reading the inputs."""
         return self._workspace.inputs.warnings
 
-    def check(self) -> dict[str, Any]:
-        """What was understood of the inputs."""
-        return describe(self._workspace.inputs, self._workspace.models)
+    def check(self, picture: PathLike | None = None) -> dict[str, Any]:
+        """What was understood of the inputs, and what a solve will cost. `picture` names a PNG file to draw them in."""
+        if picture is not None:
+            on_root(lambda: draw(self._workspace, Path(picture)))
+        return describe(self._workspace)
 
     def mesh(self, output: PathLike) -> int:
         """Write `mesh.msh` and its preview `mesh.png` in a folder, and return the number of vertices."""

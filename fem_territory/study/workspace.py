@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError, choices
 from ..core.parallel import abort_on_surprise, on_root
@@ -14,7 +16,7 @@ from ..core.progress import Stopwatch
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import den_points
 from ..meshing.mesh import NestedMeshes
-from ..meshing.sizing import vertex_estimate
+from ..meshing.sizing import expected_vertices
 from ..model.model import Model
 from ..results.solution import Solution
 from .file import StudyFile
@@ -96,10 +98,25 @@ class Workspace:
     def _make_meshes(self) -> NestedMeshes:
         from ..meshing.generate import mesh_landscape
 
-        keys, landscape, packs = self.file.keys.mesh, self.inputs.landscape, self.inputs.packs
-        if keys.size and (unknowns := len(packs) * vertex_estimate(landscape.area.area, keys.size)) > keys.max_unknowns:
+        landscape, packs, size = self.inputs.landscape, self.inputs.packs, self.file.keys.mesh.size
+        self._require_affordable(self.expected_vertices(), "file" if self.inputs.own_mesh else "size")
+        if self.inputs.own_mesh:
+            mesh, outline = self.inputs.own_mesh
+            lengths = np.linalg.norm(np.diff(mesh.points[mesh.edges], axis=1), axis=2)
+            return NestedMeshes.from_base(mesh, 1, float(f"{np.quantile(lengths, 0.9) / 2:.3g}"), outline)
+        return mesh_landscape(landscape, den_points(packs), size)
+
+    def expected_vertices(self) -> int:
+        """Roughly those of the finest mesh, without making it."""
+        inputs, size = self.inputs, self.file.keys.mesh.size
+        if inputs.own_mesh:
+            return 4 * len(inputs.own_mesh[0].points)
+        return expected_vertices(inputs.landscape, den_points(inputs.packs), size)
+
+    def _require_affordable(self, vertices: int, key: str) -> None:
+        unknowns, limit = vertices * len(self.inputs.packs), self.file.keys.limits.unknowns
+        if unknowns > limit:
             raise InputError(
-                f"{self.file.place('mesh', 'size')}: {keys.size:g} m makes about {unknowns:.2g} unknowns, and the "
-                f"limit is {keys.max_unknowns:.2g}. Raise the size, which is in metres, or raise [mesh] max_unknowns."
+                f"{self.file.place('mesh', key)}: this makes about {unknowns:.2g} unknowns, and the limit is "
+                f"{limit:.2g}. Use a coarser mesh (size is in metres), or raise [limits] unknowns."
             )
-        return mesh_landscape(landscape, den_points(packs), keys.size)

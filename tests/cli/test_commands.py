@@ -1,7 +1,10 @@
 import json
 import os
 import shutil
+import signal
+import subprocess
 import sys
+import time
 import zipfile
 
 import numpy as np
@@ -114,3 +117,23 @@ def test_compiling_survives(trouble, solved, tmp_path):
     environment = os.environ | {"FEM_TERRITORY_CACHE": str(cache)}
     done = product("solve", solved.study, "-o", tmp_path, "--size", 1000, env=environment)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("stage", "number"), [("Solving", signal.SIGINT), ("Writing", signal.SIGINT), ("Writing", signal.SIGKILL)]
+)
+def test_ctrl_c_or_a_kill_leaves_earlier_results_whole(stage, number, solved, tmp_path):
+    shutil.copytree(solved.folder, tmp_path / "all")
+    before = contents(tmp_path / "all")
+    command = [sys.executable, "-m", "fem_territory", "solve", solved.study, "-o", tmp_path, "--size", "120"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith(stage))
+        while stage == "Writing" and process.poll() is None and not list(tmp_path.glob("all/.*/*.vtu")):
+            time.sleep(0.01)
+        time.sleep(0.2)
+        process.send_signal(number)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode in (130, -signal.SIGKILL)
+    assert {name: (tmp_path / "all" / name).read_bytes() for name in before} == before
+    ft.Study.load(solved.study, mesh_size_m=2000).solve(output=tmp_path)  # which clears away what a kill left
+    assert contents(tmp_path / "all").keys() == before.keys()

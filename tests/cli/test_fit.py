@@ -87,10 +87,14 @@ def test_comparison_and_summaries_agree_with_the_likelihood_evaluator(ranked):
 def test_area_and_overlap_intervals_match_solves_at_drawn_parameters(ranked):
     best, study, rng = ranked.comparison.best, ft.Study.load(ranked.study), np.random.default_rng(0)
     # A fifth of the true spread, which keeps m clear of its bound
-    draws = rng.multivariate_normal([best.parameters[key] for key in best.estimated], np.divide(best.covariance, 25), 40)
+    draws = rng.multivariate_normal(
+        [best.parameters[key] for key in best.estimated], np.divide(best.covariance, 25), 40
+    )
     solutions = [study.solve("true", parameters=dict(zip(best.estimated, draw, strict=True))) for draw in draws]
     low, high = best.packs["Beech"]["area_95_interval_km2"]
-    assert (high - low) / 3.92 / 5 == pytest.approx(np.std([range_areas_km2(each)[1, 1] for each in solutions]), rel=0.3)
+    assert (high - low) / 3.92 / 5 == pytest.approx(
+        np.std([range_areas_km2(each)[1, 1] for each in solutions]), rel=0.3
+    )
     pair, (x, y) = best.overlaps[0], on_map(rng.random((20_000, 2))).T
     overlaps = [
         100 * np.exp(sum(each.log_density(name, x, y) for name in pair["packs"]) / 2).mean() for each in solutions

@@ -93,3 +93,29 @@ ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
     assert done.returncode != 0
     assert "planted" in done.stderr
     assert not (tmp_path / "all/summary.json").exists()
+
+
+def test_damaged_files_end_both_ranks_alike(solved, tmp_path):
+    script = """
+import shutil, sys
+from pathlib import Path
+import numpy as np
+from mpi4py import MPI
+import fem_territory as ft
+from tests.verification.test_invariance import SCRAPS, damaged
+
+source, folder, rng, refused = Path(sys.argv[1]), Path(sys.argv[2]), np.random.default_rng(0), 0
+for name in ["study.toml", "fixes.csv"] * 25:
+    wounds = [(rng.random(), rng.integers(4), SCRAPS[rng.integers(len(SCRAPS))])]
+    if MPI.COMM_WORLD.rank == 0:
+        shutil.copytree(source, folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("out"))
+        (folder / name).write_bytes(damaged((source / name).read_bytes(), wounds))
+    try:
+        outcome = repr(ft.Study.load(folder / "study.toml", mesh_size_m=2000).solve())
+    except ft.TerritoryError as error:
+        outcome, refused = repr(error), refused + 1
+    assert len(set(MPI.COMM_WORLD.allgather(outcome))) == 1
+assert 10 < refused < 50, refused
+"""
+    done = launch(sys.executable, "-c", script, solved.study.parent, tmp_path, ranks=2, timeout=300)
+    assert done.returncode == 0, done.stderr

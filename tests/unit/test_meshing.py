@@ -9,7 +9,7 @@ from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import Mesh, signed_areas
 from fem_territory.meshing.quadratic import QuadraticMesh
 from fem_territory.meshing.quadrature import Quadrature
-from tests.support import ORIGIN, SIDE, SIX_DENS, landscape_of, on_map
+from tests.support import ORIGIN, SIDE, SIX_DENS, landscape_of, on_map, packs_at, solve
 
 places = st.lists(st.tuples(st.floats(0, 1), st.floats(0, 1)), min_size=1, max_size=6)
 
@@ -88,8 +88,7 @@ def test_hat_integrals_are_each_vertexs_third_of_its_triangles(meshes):
         assert found == pytest.approx(np.bincount(mesh.triangles.ravel(), thirds))
 
 
-def test_a_point_just_inside_a_lake_is_off_the_mesh():
+def test_a_point_just_inside_a_lake_is_outside():
     area = shapely.box(*ORIGIN, *on_map((1, 1))).difference(shapely.box(*on_map((0.4, 0.4)), *on_map((0.6, 0.6))))
-    mesh = QuadraticMesh.over(mesh_landscape(landscape_of(area=area), on_map([(0.2, 0.2)]), 500))
-    shore = on_map((0.4, 0.5))
-    assert mesh.interpolation(shore + np.array([(-0.1, 0), (0, 0), (0.1, 0)])).sum(axis=1) == pytest.approx([1, 1, 0])
+    solution, (x, y) = solve(landscape_of(area=area), packs_at([(0.2, 0.2)]), {"kappa": 1}), on_map((0.4, 0.5))
+    assert np.isnan(solution.log_density("p0", x + np.array([-0.1, 0, 0.1]), y)).tolist() == [False, False, True]
