@@ -22,7 +22,7 @@ _SLOPE_SAMPLES = 400
 
 
 def vertex_estimate(area_m2: float, size_m: float) -> float:
-    return area_m2 / (size_m**2 * math.sqrt(3) / 2)
+    return area_m2 / (max(size_m, 1e-6) ** 2 * math.sqrt(3) / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) 
     allowance = 1.3 if size_m else 2.0
     size_m = size_m or automatic_size(landscape, dens, Steepness.of(landscape))
     return round(
-        allowance * vertex_estimate(landscape.area.area, size_m) + 2 * landscape.area.length / size_m
+        allowance * vertex_estimate(landscape.area.area, size_m) + 2 * landscape.area.length / max(size_m, 1e-6)
     ) + 80 * len(dens)
 
 

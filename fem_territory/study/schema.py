@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e12, le=1e12)]
-Positive = Annotated[Number, Field(gt=0), Field(ge=1e-6)]
+Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, Field(gt=0)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]

@@ -29,6 +29,14 @@ if TYPE_CHECKING:
 _MAX_PIXELS = 25_000_000
 
 
+@contextmanager
+def _needing(need: str, package: str) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, OSError) as error:  # OSError: a library that the module loads is missing
+        raise InputError(f"{need} ({error}). Run through ./run, or install {package} from conda-forge.") from None
+
+
 class Workspace:
     def __init__(self, file: StudyFile, inputs: Inputs, stopwatch: Stopwatch) -> None:
         self.file, self.inputs, self.stopwatch = file, inputs, stopwatch
@@ -50,7 +58,7 @@ class Workspace:
         for stated in chosen:
             check_destination(output / stated.model.name, files)
         pixel_size = self.file.keys.output.pixel_size
-        if pixel_size and (pixels := self.inputs.landscape.area.envelope.area / pixel_size**2) > _MAX_PIXELS:
+        if pixel_size and (pixels := self.inputs.landscape.area.envelope.area / max(pixel_size, 1e-6) ** 2) > _MAX_PIXELS:
             raise InputError(
                 f"{self.file.place('output', 'pixel_size')}: {pixel_size:g} m makes {pixels:,.0f} pixels, "
                 f"and the limit is {_MAX_PIXELS:,}. Raise it; it is in metres."
@@ -66,13 +74,8 @@ class Workspace:
         self, model: Model, stopwatch: Stopwatch, meshes: NestedMeshes | None = None, **settings: Any
     ) -> Iterator["Solver"]:
         with abort_on_surprise():
-            try:
+            with _needing("Solving needs DOLFINx, PETSc and MPI", "fenics-dolfinx"):
                 from ..fem.solver import Solver, SolverSettings
-            except ImportError as error:
-                raise InputError(
-                    f"Solving needs DOLFINx, PETSc and MPI ({error}). Run through ./run, or install "
-                    "fenics-dolfinx from conda-forge."
-                ) from None
             keys, inputs = self.file.keys.solver, self.inputs
             chosen = SolverSettings(keys.assembly, keys.petsc_options, **settings)
             with Solver(inputs.landscape, inputs.packs, model, meshes or self.meshes, chosen, stopwatch) as solver:
@@ -96,7 +99,8 @@ class Workspace:
         return replace(solution, diagnostics=replace(solution.diagnostics, warnings=warnings))
 
     def _make_meshes(self) -> NestedMeshes:
-        from ..meshing.generate import mesh_landscape
+        with _needing("Meshing needs gmsh", "python-gmsh"):
+            from ..meshing.generate import mesh_landscape
 
         landscape, packs, size = self.inputs.landscape, self.inputs.packs, self.file.keys.mesh.size
         self._require_affordable(self.expected_vertices(), "file" if self.inputs.own_mesh else "size")

@@ -17,7 +17,7 @@ BAD_STUDIES = [
         '[layers] prey.mising: unknown key. Did you mean "missing"',
     ),
     ("size = 400", "size = -4", "[mesh] size: should be greater than 0"),
-    ("size = 400", "size = 0.4", "[mesh] size: 0.4 m makes about"),
+    ("size = 400", "size = 0.4", "[mesh] size: this makes about"),
     ("size = 400", "size = nan", "[mesh] size"),
     ("size = 400", 'size = "400 m"', "[mesh] size: should be a valid number"),
     ('"dem.tif"', '"gone.tif"', "[landscape] dem: "),
