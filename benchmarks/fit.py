@@ -13,7 +13,7 @@ from tests.support import SIX_DENS, landscape_of, objective_for, packs_at, patch
 from .measure import Row, seconds
 
 TRUTH = {"beta": 2.0, "m": 0.08, "alpha_r": 1.0}
-SIZE_M = 190
+SIZE_M = 172
 
 
 def _nelder_mead(objective: TerritoryObjective) -> float:

@@ -15,7 +15,7 @@ SIX_DENS = [(0.2, 0.25), (0.5, 0.2), (0.82, 0.3), (0.25, 0.72), (0.55, 0.6), (0.
 _LATTICE = np.array([((i + 0.5) / 5, (j + 0.5) / 4) for i in range(5) for j in range(4)])
 TWENTY_DENS = (_LATTICE + np.random.default_rng(0).uniform(-0.04, 0.04, (20, 2))).tolist()
 # The dens, beta, m, and the mesh size in metres that gives about 5,000 vertices.
-CASES = {6: (SIX_DENS, 3.0, 0.1, 190), 20: (TWENTY_DENS, 1.5, 0.02, 178)}
+CASES = {6: (SIX_DENS, 3.0, 0.1, 172), 20: (TWENTY_DENS, 1.5, 0.02, 190)}
 
 
 def ours(packs: int, assembly: str = "edges", repeats: int = 3) -> dict[str, Any]:

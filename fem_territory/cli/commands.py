@@ -58,7 +58,7 @@ def demo(output: Output = Path("demo")) -> None:
     with progress():
         path = ft.write_demo(output)
     fit(path, output)
-    say(f"The fixes are simulated, from the model called full. To model your own packs, start from {path}.")
+    say("The fixes are simulated, from the model called full. For your own packs, start with `fem-territory init`.")
 
 
 @app.command()

@@ -39,9 +39,17 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
 
 
 def _of_parameters(fit: Fit) -> Iterator[str]:
-    unlimited = [key for key, ends in fit.intervals.items() if None in ends]
+    has_no_response = all(value == 0 for key, value in fit.parameters.items() if key.partition("[")[0] == "beta")
+    unlimited = [key for key, ends in fit.intervals.items() if None in ends or (has_no_response and key == "m")]
     if unlimited:
-        yield f"{listed(unlimited)} is not identified: its interval is open. Hold it fixed, or drop its term."
+        yield f"{listed(unlimited)} is not identified: the fixes do not limit it. Hold it fixed, or drop its term."
+    walled = [
+        key
+        for key, profile in fit.profiles.items()
+        if key in ("beta", "m") and key not in unlimited and profile["drop"][-1] < profile["threshold"] / 2
+    ]
+    if walled:
+        yield f"The interval of {listed(walled)} ends where no steady state was found, and not where the fixes object."
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
     if on_bound:
         yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."

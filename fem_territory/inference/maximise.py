@@ -58,7 +58,7 @@ def maximise(
     if held is not None:
         low, high = np.where(held, theta, low), np.where(held, theta, high)
     value, gradient = objective.value(theta), objective.gradient()
-    if curvature is None:
+    if curvature is None or not curvature.size:
         curvature = regularised(objective.information(), objective.unknowns)
     radius, headroom, failures, obstacle = _WIDEST, np.full(len(theta), np.inf), 0, ""
     for _ in range(_MAX_EVALUATIONS):

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,11 @@ class Slopes:
 def bounds_and_scales(unknowns: Sequence[Unknown]) -> Floats:
     """Three rows: the lows, the highs and the scales."""
     return np.array([(each.low, each.high, each.scale) for each in unknowns]).reshape(-1, 3).T
+
+
+def is_interior(theta: Floats, unknowns: Sequence[Unknown]) -> Bools:
+    low, high, _ = bounds_and_scales(unknowns)
+    return (theta > low) & (theta < high)
 
 
 def regularised(information: Floats, unknowns: Sequence[Unknown]) -> Floats:

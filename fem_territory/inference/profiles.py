@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
 from .maximise import Optimum, bounded_step, maximise
-from .objective import Objective, bounds_and_scales, regularised
+from .objective import Objective, bounds_and_scales, is_interior, regularised
 
 _POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
 _CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
@@ -50,7 +50,13 @@ def observed_information(objective: Objective, theta: Floats, expected: Floats) 
         return expected
     observed = regularised((gradients[0] - np.array(gradients[1:])) / steps[:, None], objective.unknowns)
     unit = np.diag(expected) ** -0.5
-    return observed if np.linalg.eigvalsh(observed * np.outer(unit, unit)).min() > 1e-8 else expected
+    # At a bound the likelihood need not curve downward, so try again with those unknowns set apart.
+    interior = is_interior(theta, objective.unknowns)
+    apart = np.where(np.outer(interior, interior), observed, np.diag(np.diag(expected)))
+    for candidate in (observed, apart):
+        if np.linalg.eigvalsh(candidate * np.outer(unit, unit)).min() > 1e-8:
+            return candidate
+    return expected
 
 
 def profile(objective: Objective, best: Optimum, information: Floats, column: int, threshold: float) -> Profile:
@@ -76,7 +82,7 @@ def _walk(
     if room <= 0:
         return float(centre)
     # An unknown that is pressed against its bound stays there while this one moves a little.
-    moving = held | (best.theta > low) & (best.theta < high)
+    moving = held | is_interior(best.theta, objective.unknowns)
     along = np.zeros(len(low))
     along[moving] = np.linalg.inv(information[np.ix_(moving, moving)])[:, held[moving]][:, 0]
     size, falling = abs(centre) + scale[column], max(-side * best.gradient[column], 0)

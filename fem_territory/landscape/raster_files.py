@@ -64,7 +64,7 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
         crs = _crs_of(source, tiles)
         native_area = transform_shape(area, working_crs, crs)
         _require_overlap(source, tiles, native_area)
-        grid, shape = _window_around(native_area, tiles[0].transform)
+        grid, shape = _window_around(native_area, tiles)
         if math.prod(shape) > source.max_pixels:
             raise InputError(
                 f"{source.label} has {math.prod(shape):,} pixels under the study area, and the limit is "
@@ -155,11 +155,15 @@ def _require_overlap(source: RasterSource, tiles: list[DatasetReader], area: sha
         )
 
 
-def _window_around(area: shapely.Geometry, grid: Affine) -> tuple[Affine, tuple[int, int]]:
+def _window_around(area: shapely.Geometry, tiles: list[DatasetReader]) -> tuple[Affine, tuple[int, int]]:
+    """The pixels under the area, with a margin for interpolation wherever the tiles reach that far."""
+    grid = tiles[0].transform
     pixels = apply(~grid, shapely.get_coordinates(area))
-    left, top = (math.floor(edge) - _MARGIN_PIXELS for edge in pixels.min(axis=0))
-    right, bottom = (math.ceil(edge) + _MARGIN_PIXELS for edge in pixels.max(axis=0))
-    return grid @ Affine.translation(left, top), (bottom - top, right - left)
+    reach = np.rint(np.vstack([apply(~grid @ tile.transform, _corners(tile)) for tile in tiles]))
+    low, high = np.floor(pixels.min(axis=0) + 1e-6), np.ceil(pixels.max(axis=0) - 1e-6)
+    left, top = map(int, np.clip(reach.min(axis=0), low - _MARGIN_PIXELS, low))
+    right, bottom = map(int, np.clip(reach.max(axis=0), high, high + _MARGIN_PIXELS))
+    return grid @ Affine.translation(left, top), (max(bottom - top, 1), max(right - left, 1))
 
 
 def _read_tiles(

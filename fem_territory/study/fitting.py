@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import NoSolutionError
 from ..core.parallel import on_root
 from ..core.progress import log
-from ..inference.dependence import Blocks
+from ..inference.dependence import Blocks, correlation_time
 from ..inference.derived import range_uncertainty
 from ..inference.findings import findings
 from ..inference.fit import Candidate, Fit
@@ -122,7 +122,12 @@ def _intervals(estimator: Estimator, best: Optimum, spread: Spread, profiles: di
     low, high, _ = bounds_and_scales(estimator.parametrisation.unknowns)
     errors = np.sqrt(np.diag(sandwich.covariance))
     wald = np.clip(best.theta + np.outer([-1, 1], sandwich.quantiles * errors), low, high).T.tolist()
-    from_dens = estimator.dens_from_fixes * (sandwich.penalty / len(keys) if keys else 1)
+    from_dens = 0.0
+    if estimator.dens_from_fixes and estimator.workspace.fixes.times is not None:
+        # A den is an average of its pack's fixes, so it overfits by their correlation time.
+        fixes, packs = estimator.workspace.fixes, estimator.workspace.inputs.packs
+        tracks = [order for pack, order in fixes.tracks().items() if packs[pack].den_source == "fixes"]
+        from_dens = sum(2 * correlation_time(fixes.points[order]) for order in tracks)
     return {
         "intervals": {key: profiles[key].interval if key in profiles else wald[at] for at, key in enumerate(keys)},
         "interval_methods": {key: "profile" if key in profiles else "Wald" for key in keys},

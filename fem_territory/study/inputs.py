@@ -40,6 +40,8 @@ def read_inputs(file: StudyFile) -> Inputs:
     fixes = read_fixes(file, keys.fixes, frame, notes) if keys.fixes else None
     stated = stated_packs(file, frame, fixes, notes)
     fixes = fixes.for_packs(list(stated)) if fixes else None
+    if keys.fixes and not fixes:
+        raise InputError(f"{file.place('packs')}: no fix of these packs is left. Check [fixes] period and members.")
     dens = np.reshape([pack.den for pack in stated.values() if pack.den], (-1, 2))
     points = np.vstack([dens, fixes.points]) if fixes else dens
 

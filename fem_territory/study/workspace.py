@@ -58,7 +58,10 @@ class Workspace:
         for stated in chosen:
             check_destination(output / stated.model.name, files)
         pixel_size = self.file.keys.output.pixel_size
-        if pixel_size and (pixels := self.inputs.landscape.area.envelope.area / max(pixel_size, 1e-6) ** 2) > _MAX_PIXELS:
+        if (
+            pixel_size
+            and (pixels := self.inputs.landscape.area.envelope.area / max(pixel_size, 1e-6) ** 2) > _MAX_PIXELS
+        ):
             raise InputError(
                 f"{self.file.place('output', 'pixel_size')}: {pixel_size:g} m makes {pixels:,.0f} pixels, "
                 f"and the limit is {_MAX_PIXELS:,}. Raise it; it is in metres."

@@ -19,7 +19,19 @@ from affine import Affine
 
 import fem_territory as ft
 from fem_territory.results.ranges import range_areas_km2
-from tests.support import STUDY, launch, on_map, product, read_json, read_rows, sampled, write_raster, write_study
+from tests.support import (
+    DENS,
+    STUDY,
+    launch,
+    on_map,
+    product,
+    read_json,
+    read_rows,
+    sampled,
+    write_raster,
+    write_rows,
+    write_study,
+)
 
 ODD = '<b>&"=1+1'
 MODELS = STUDY[STUDY.index("[models") :]
@@ -244,6 +256,32 @@ def test_a_wider_boundary_changes_avoidance_and_not_homing(tmp_path):
     assert home.wider["area_km2"] == pytest.approx(225)
     assert home.wider["physical_parameters"]["kappa"] == pytest.approx(home.parameters["kappa"] / 10, rel=0.15)
     assert ["wider boundary" in " ".join(fit.warnings) for fit in (home, avoid)] == [False, True]
+
+
+@pytest.mark.parametrize("model", ["terms = []", 'terms = ["homing"]\nfixed = { kappa = 12 }'])
+def test_a_model_with_nothing_to_estimate(model, tmp_path):
+    study = write_study(tmp_path, *QUICK, MODELS, f"[models.bare]\n{model}")
+    ft.simulate(ft.Study.load(study).solve(), 30, fixes_per_relaxation=2, output=tmp_path / "fixes.csv")
+    best = ft.Study.load(study).fit(output=tmp_path, bootstrap=2).best
+    assert (best.k, best.intervals, best.clic) == (0, {}, best.aic)
+
+
+def test_terms_with_no_effect_never_win_by_clic(tmp_path):
+    """Tight cores with long forays are the opposite of what avoidance makes."""
+    models = '[models.small]\nterms = ["homing"]\n[models.large]\nterms = ["homing", "avoidance"]'
+    study = write_study(tmp_path, *QUICK, MODELS, models)
+    rng = np.random.default_rng(0)
+    offsets = np.vstack([rng.normal(0, 0.02, (50, 2)), rng.normal(0, 0.2, (10, 2))]).repeat(3, axis=0)
+    rows = [
+        (name, *on_map(np.clip(offset + den, 0, 1)), f"2020-01-01T00:{at // 3:02}:{at % 3:02}")
+        for name, den in DENS.items()
+        for at, offset in enumerate(rng.permutation(offsets.reshape(60, 3, 2)).reshape(-1, 2))
+    ]
+    write_rows(tmp_path / "fixes.csv", [("pack", "x", "y", "timestamp"), *rows])
+    small, large = ft.Study.load(study).fit().fits
+    assert (small.name, large.parameters["beta"]) == ("small", 0)
+    assert large.clic >= small.clic + 3.9
+    assert any('"m" is not identified' in warning for warning in large.warnings)
 
 
 def test_fitting_needs_fixes(cli, tmp_path):
