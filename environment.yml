@@ -25,6 +25,7 @@ dependencies:
   - pyogrio=0.13
   - shapely=2
   - pyproj=3
+  - sqlite>=3.50 # left free, a solver may take an old one whose library overwrites the one that GDAL needs
   - pandas=3
   - python-calamine
   - charset-normalizer=3
