@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -79,8 +80,9 @@ def abort_on_surprise() -> Iterator[None]:
             raise
         interrupted = isinstance(error, KeyboardInterrupt)
         if not interrupted:
-            traceback.print_exc()
-        sys.stderr.flush()
+            sys.stderr.write(traceback.format_exc())
+            sys.stderr.flush()
+            time.sleep(1)  # or the launcher may end the job before it has passed the message on
         comm.Abort(code := 130 if interrupted else 1)
         os._exit(code)  # MPICH's Abort can return before the launcher ends the job
 

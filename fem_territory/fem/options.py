@@ -22,6 +22,8 @@ def petsc_options(options: Mapping[str, str]) -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.__cause__ is not None:  # it is one of Python's, such as Ctrl-C, that passed through PETSc
+            raise error.__cause__ from None
         is_ours = not database.getAll() or (rank_count() > 1 and error.ierr not in _BAD_SETTING)
         if is_ours:
             raise  # it may have struck one rank alone

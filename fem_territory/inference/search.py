@@ -69,7 +69,7 @@ def climb_from(
     curvature: Floats | None = None,
     tolerance: float = TOLERANCE,
 ) -> Optimum:
-    """`maximise`, retreating to weaker avoidance from a start that has no steady state."""
+    """`maximise`, retreating to weaker pulls from a start that has no steady state."""
     for _ in range(_RETREATS):
         try:
             return maximise(objective, start, curvature, tolerance=tolerance)

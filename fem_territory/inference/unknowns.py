@@ -30,7 +30,7 @@ class Parametrisation:
         return values | {key: float(np.mean([values[each] for each in of])) for key, of in self.averaged.items()}
 
     def other_start(self, number: int, rng: np.random.Generator) -> Floats:
-        """Starts take turns at weaker and stronger avoidance, with everything else shaken."""
+        """Starts take turns at weaker and stronger pulls, with everything else shaken."""
         low, high, scale = bounds_and_scales(self.unknowns)
         factor = np.exp((-1.2 if number % 2 else 0.7) + 0.2 * rng.normal(size=len(scale)))
         is_risky = np.array([unknown.is_risky for unknown in self.unknowns], bool)
@@ -66,7 +66,7 @@ def parametrise(
             # Homing alone gives a mean distance from the den of 2 / kappa.
             pull = 2 * length / (reaches[pack.name] if is_own else float(distance.mean()))
             guess, scale = _guess_and_scale(name, model, landscape, len(packs), pull)
-            unknowns[key] = Unknown(key, scale, parameter.minimum, parameter.maximum, name in ("beta", "m"))
+            unknowns[key] = Unknown(key, scale, parameter.minimum, parameter.maximum, name in ("beta", "m", "kappa"))
             start[key] = stated.get(key, guess)
     west, south, east, north = landscape.area.bounds
     for pack in (pack for pack in packs if fit_dens and pack.name in reaches):

@@ -13,6 +13,8 @@ from pyproj import CRS
 from ..core.arrays import Ints
 from ..core.errors import InputError, choices
 
+_TOTALS = ("total", "totals", "grand total", "sum", "summe")
+
 
 def fold(name: str) -> str:
     """A name without regard to its case, its padding, or how its accents are composed."""
@@ -119,7 +121,8 @@ def tidied(table: Table) -> Table:
         keep[row] = not is_blank and any(fold(cell) != name for cell, name in zip(texts_of_row, headings, strict=True))
     if keep.any():
         last = np.flatnonzero(keep)[-1]
-        keep[last] = bare(str(cells.iloc[last, 0])) not in ("total", "totals", "grand total", "sum", "summe")
+        label = cells.iloc[last, 0]
+        keep[last] = fold(str(label)).rstrip(":") not in _TOTALS or (cells.iloc[:, 0] == label).sum() > 1
     if not keep.any():
         raise InputError(f"{table.path} holds no rows of data. It needs a header, and then a row for each place.")
     if keep.all():

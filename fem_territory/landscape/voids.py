@@ -69,7 +69,7 @@ def _refuse_large(raster: Raster, empty: Bools, under_area: Bools, share: float,
         if empty[wide].any():
             deep = ndimage.minimum_filter(empty[wide], _WIDTH, mode="nearest")
             is_deep |= bool((deep[within] & under_area[own]).any())
-            large[own] = ndimage.maximum_filter(deep, _WIDTH, mode="nearest")[within]
+            large[own] = ndimage.binary_propagation(deep, np.ones((3, 3)), empty[wide])[within]
     if not is_deep and share <= MAX_SHARE:
         return
     row, column = np.unravel_index(((large.view(bool) if is_deep else empty) & under_area).argmax(), empty.shape)

@@ -23,6 +23,7 @@ from tests.support import (
     DENS,
     STUDY,
     launch,
+    midpoint_grid,
     on_map,
     product,
     read_json,
@@ -98,21 +99,22 @@ def test_comparison_and_summaries_agree_with_the_likelihood_evaluator(ranked):
 
 def test_area_and_overlap_intervals_match_solves_at_drawn_parameters(ranked):
     best, study, rng = ranked.comparison.best, ft.Study.load(ranked.study), np.random.default_rng(0)
-    # A fifth of the true spread, which keeps m clear of its bound
-    draws = rng.multivariate_normal(
-        [best.parameters[key] for key in best.estimated], np.divide(best.covariance, 25), 40
-    )
+    # A fifth of the true spread, mirrored where it would take m below its bound
+    steps = rng.multivariate_normal(np.zeros(3), np.divide(best.covariance, 25), 40)
+    draws = [best.parameters[key] for key in best.estimated] + np.vstack([np.zeros(3), steps * np.sign(steps[:, 1:2])])
     solutions = [study.solve("true", parameters=dict(zip(best.estimated, draw, strict=True))) for draw in draws]
-    low, high = best.packs["Beech"]["area_95_interval_km2"]
-    assert (high - low) / 3.92 / 5 == pytest.approx(
-        np.std([range_areas_km2(each)[1, 1] for each in solutions]), rel=0.3
-    )
-    pair, (x, y) = best.overlaps[0], on_map(rng.random((20_000, 2))).T
+
+    def interval_width(values):
+        return 3.92 * 5 * np.sqrt(np.mean(np.subtract(values[1:], values[0]) ** 2))
+
+    areas = [range_areas_km2(each)[1, 1] for each in solutions]
+    assert np.ptp(best.packs["Beech"]["area_95_interval_km2"]) == pytest.approx(interval_width(areas), rel=0.3)
+    pair, (x, y) = best.overlaps[0], on_map(midpoint_grid(80)).T
     overlaps = [
         100 * np.exp(sum(each.log_density(name, x, y) for name in pair["packs"]) / 2).mean() for each in solutions
     ]
-    assert pair["overlap"] == pytest.approx(np.mean(overlaps), abs=0.02)
-    assert np.ptp(pair["interval"]) / 3.92 / 5 == pytest.approx(np.std(overlaps), rel=0.3)
+    assert pair["overlap"] == pytest.approx(overlaps[0], abs=0.02)
+    assert np.ptp(pair["interval"]) == pytest.approx(interval_width(overlaps), rel=0.3)
 
 
 def test_pack_names_stay_text_in_the_page_the_tables_and_the_vtu(ranked):
@@ -269,7 +271,7 @@ def test_a_model_with_nothing_to_estimate(model, tmp_path):
 def test_terms_with_no_effect_never_win_by_clic(tmp_path):
     """Tight cores with long forays are the opposite of what avoidance makes."""
     models = '[models.small]\nterms = ["homing"]\n[models.large]\nterms = ["homing", "avoidance"]'
-    study = write_study(tmp_path, *QUICK, MODELS, models)
+    study = write_study(tmp_path, *QUICK[2:], MODELS, models)
     rng = np.random.default_rng(0)
     offsets = np.vstack([rng.normal(0, 0.02, (50, 2)), rng.normal(0, 0.2, (10, 2))]).repeat(3, axis=0)
     rows = [
@@ -278,10 +280,20 @@ def test_terms_with_no_effect_never_win_by_clic(tmp_path):
         for at, offset in enumerate(rng.permutation(offsets.reshape(60, 3, 2)).reshape(-1, 2))
     ]
     write_rows(tmp_path / "fixes.csv", [("pack", "x", "y", "timestamp"), *rows])
-    small, large = ft.Study.load(study).fit().fits
+    comparison = ft.Study.load(study).fit()
+    assert not comparison.failed
+    small, large = comparison.fits
     assert (small.name, large.parameters["beta"]) == ("small", 0)
     assert large.clic >= small.clic + 3.9
     assert any('"m" is not identified' in warning for warning in large.warnings)
+
+
+def test_ranges_too_small_for_the_mesh_end_at_an_edge_that_is_named(tmp_path):
+    study = write_study(tmp_path, *QUICK, *HOMING)
+    offsets = np.random.default_rng(0).normal(0, 0.005, (20, 2))
+    rows = [(name, *on_map(den + offset)) for name, den in DENS.items() for offset in offsets]
+    write_rows(tmp_path / "fixes.csv", [("pack", "x", "y"), *rows])
+    assert re.search(r"still rising.*Lower \[mesh\] size", " ".join(ft.Study.load(study).fit().best.warnings))
 
 
 def test_fitting_needs_fixes(cli, tmp_path):

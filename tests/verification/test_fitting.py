@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
+from fem_territory.inference.likelihood import score_fixes
 from fem_territory.inference.maximise import maximise
 from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
@@ -55,15 +56,20 @@ def test_taylor_remainder_with_dens_among_the_unknowns(truth):
 
 
 def test_adjoint_and_forward_slopes_are_right_for_a_fix_deep_in_a_tail(truth):
-    values, fixes = {"beta": 12.0, "m": 0.02, "kappa": 60.0}, simulated_fixes(truth, 5, 0)
-    fixes.points[0] = on_map((0.98, 0.98))
-    with objective_for(LANDSCAPE, PACKS, values, fixes, 400) as objective:
+    values, fixes = {"beta": 25.0, "m": 0.05, "kappa": 30.0}, simulated_fixes(truth, 5, 0)
+    fixes.points[0] = on_map((0.98, 0.2))
+    with objective_for(LANDSCAPE, PACKS, values, fixes, 300) as objective:
         theta = np.array(list(values.values()))
         objective.value(theta)
         assert objective.solution().log_density("p0", *fixes.points[0]) < -50
         adjoint, forward = objective.gradient(), objective.slopes().scores.sum(axis=0)
+
+        def solved_afresh(at):
+            solution = objective.solver.solve(dict(zip(values, at, strict=True)))
+            return score_fixes(solution, fixes).log_likelihood
+
         differences = [
-            (objective.value(theta + h) - objective.value(theta - h)) / (2 * h.sum()) for h in np.diag(theta / 200)
+            (solved_afresh(theta + h) - solved_afresh(theta - h)) / (2 * h.sum()) for h in np.diag(theta / 200)
         ]
     assert adjoint == pytest.approx(differences, rel=2e-3)
     assert forward == pytest.approx(differences, rel=2e-3)
