@@ -56,9 +56,9 @@ def test_taylor_remainder_with_dens_among_the_unknowns(truth):
 
 
 def test_adjoint_and_forward_slopes_are_right_for_a_fix_deep_in_a_tail(truth):
-    values, fixes = {"beta": 25.0, "m": 0.05, "kappa": 30.0}, simulated_fixes(truth, 5, 0)
+    values, fixes = {"beta": 40.0, "m": 0.05, "kappa": 8.0}, simulated_fixes(truth, 5, 0)
     fixes.points[0] = on_map((0.98, 0.2))
-    with objective_for(LANDSCAPE, PACKS, values, fixes, 300) as objective:
+    with objective_for(LANDSCAPE, PACKS, values, fixes, 250) as objective:
         theta = np.array(list(values.values()))
         objective.value(theta)
         assert objective.solution().log_density("p0", *fixes.points[0]) < -50
