@@ -64,4 +64,5 @@ def run() -> Iterator[Row]:
             yield Row(measure, plain["seconds"] / found["seconds"], least=1)
     else:
         print("Skipped the prototype: there is none beside FEM_TERRITORY_DATA.", file=sys.stderr)
-    yield Row("Compiling for 20 packs, over 6", _compile_seconds(20) / _compile_seconds(6), most=1.3)
+    many, few = np.min([(_compile_seconds(20), _compile_seconds(6)) for _ in range(3)], axis=0)
+    yield Row("Compiling for 20 packs, over 6", many / few, most=1.3)

@@ -89,7 +89,9 @@ class Table:
     def distinct(self, column: int) -> tuple[Ints, list[str]]:
         """Each row's place among the column's distinct texts, and those texts without their padding."""
         codes, values = pd.factorize(self.cells.iloc[:, column], use_na_sentinel=False)
-        return codes, ["" if pd.isna(value) else str(value).strip() for value in values.tolist()]
+        texts = ("" if pd.isna(value) else str(value).strip() for value in values.tolist())
+        # An apostrophe keeps such text from being a formula, in a spreadsheet and in the tables that we write.
+        return codes, [text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text for text in texts]
 
     def text(self, column: int) -> np.ndarray:
         codes, values = self.distinct(column)

@@ -17,30 +17,36 @@ def methods_paragraph(comparison: Comparison, validation: Mapping[str, Any]) -> 
     return " ".join(_sentences(comparison, validation))
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterator[str]:
     best = comparison.best
     record, collared = best.record, sum(bool(pack["n_fixes"]) for pack in best.packs.values())
     models = "; ".join(f"{fit.name}: {' + '.join(fit.terms) or 'no terms'}" for fit in comparison.fits)
     yield (
-        f"We fitted steady-state mechanistic territory models ({models}) to {best.n_fixes:,} fixes of {collared} "
-        f"pack(s) by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
+        f"We fitted steady-state mechanistic territory models ({models}) to {best.n_fixes:,} fixes of "
+        f"{_counted(collared, 'pack')} by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
     )
     if collared < len(best.packs):
-        yield f"A further {len(best.packs) - collared} uncollared pack(s) marked without contributing fixes."
+        yield f"In addition, {_counted(len(best.packs) - collared, 'uncollared pack')} marked without giving fixes."
     if record["thin_hours"]:
         yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
     if record["has_shortest_paths"]:
         yield "The way to the den followed the shortest path round obstacles."
     sources = Counter(pack["den_source"] for pack in best.packs.values())
-    yield f"In the best model, {' and '.join(f'{n} den(s) were {_DEN_SOURCES[kind]}' for kind, n in sources.items())}."
+    dens = (f"{_counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
+    yield f"In the best model, {' and '.join(dens)}."
     yield (
-        f"The study area covered {record['area_km2']:,.4g} km², with no flux across its edge. The equations were "
+        f"The study area covered {record['area_km2']:,.6g} km², with no flux across its edge. The equations were "
         f"solved by exponentially fitted finite elements on nested meshes (the finest with {record['vertices']:,} "
         f"vertices and edges of up to about {record['mesh_size_m']:g} m), extrapolated, and renormalised at the "
         "rasters' resolution. The estimated mesh error was at most "
         f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
     )
-    yield f"Likelihoods were maximised by Fisher scoring from {record['starts']} start(s). Models were ranked by AIC."
+    yield f"Likelihoods were maximised by Fisher scoring from {_counted(record['starts'], 'start')}."
+    yield "Models were ranked by AIC."
     has_wald = any("Wald" in fit.interval_methods.values() for fit in comparison.fits)
     yield (
         f"Intervals are 95% profile-likelihood intervals{', or Wald intervals for values of single packs' * has_wald}; "

@@ -126,3 +126,4 @@ def test_pack_names_stay_text_in_every_export(cli, tmp_path):
     fixes = write_rows(tmp_path / "odd.csv", [("pack", "x", "y"), (name, 505e3, 4905e3), (formula, 505e3, 4905e3)])
     assert name in cli("likelihood", tmp_path / "all", fixes, "--per-fix", tmp_path / "scored.csv").out
     assert [row["pack"] for row in read_rows(tmp_path / "scored.csv")] == [name, "'" + formula]
+    assert list(ft.score(ft.Solution.load(tmp_path / "all"), tmp_path / "scored.csv").packs) == [name, formula]
