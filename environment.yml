@@ -1,7 +1,6 @@
 name: fem-territory
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.12
   # Solver. DOLFINx compiles its forms at run time, so it needs a C compiler.

@@ -14,8 +14,7 @@ from rattler import VirtualPackage, install, solve
 async def create(recipe_path: str, prefix: str) -> None:
     with open(recipe_path, encoding="utf-8") as file:
         recipe = yaml.safe_load(file)
-    channels = [name for name in recipe["channels"] if name != "nodefaults"]
-    records = await solve(channels, recipe["dependencies"], virtual_packages=VirtualPackage.detect())
+    records = await solve(recipe["channels"], recipe["dependencies"], virtual_packages=VirtualPackage.detect())
     await install(records, target_prefix=prefix, show_progress=False)
 
 
