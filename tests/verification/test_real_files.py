@@ -2,6 +2,7 @@
 
 import json
 
+import geopandas
 import numpy as np
 import pytest
 import shapely
@@ -126,3 +127,43 @@ def test_banff_fits_reach_the_known_likelihoods_with_no_starting_values(tmp_path
     assert [fit.name for fit in fits] == ["terrain", "prey", "avoidance"]
     for fit, expected, tolerance in zip(fits, (-2763.5, -2867.9, -3310.2), (1.5, 1.0, 0.3), strict=True):
         assert fit.log_likelihood == pytest.approx(expected, abs=tolerance)
+
+
+def test_layers_on_other_grids_bands_and_roads(tmp_path):
+    banff = study(
+        tmp_path,
+        """
+[landscape]
+dem = "DATA/banff_wolves/Elevation2.tif"
+bounds = [548000, 5650000, 612000, 5746000]
+[layers]
+deer = { file = "DATA/banff_wolves/deer_w2.tiff", missing = 0 }
+access = { file = "DATA/banff_wolves/DistFromHumanAccess2.tif", missing = 0 }
+cover = { file = "DATA/banff_wolves/landcover16.tif", classes = "fit", missing = 0 }
+[fixes]
+file = "DATA/banff_wolves/wolfyht.shp"
+""",
+    )
+    assert banff.check()["layers"]["deer"] == [0, 7]
+    assert banff._workspace.inputs.landscape.layers["cover"].pixel_size_m == pytest.approx(30)
+
+    utah = study(
+        tmp_path,
+        """
+[landscape]
+dem = { file = "DATA/utah_cougars/coyote_cougar_habitat.tif", band = 1 }
+[layers]
+roads = { distance_to = "DATA/utah_cougars/roads.shp" }
+[fixes]
+file = "DATA/utah_cougars/coyote_cougar.csv"
+[packs]
+F53 = {}
+F64 = {}
+""",
+    )._workspace
+    assert np.bincount(utah.fixes.pack).tolist() == [1361, 1362]
+    points, layer = utah.fixes.points[::20], utah.inputs.landscape.layers["roads"]
+    roads = geopandas.read_file(real_data() / "utah_cougars/roads.shp").to_crs(32612).union_all()
+    assert layer.sample(points) == pytest.approx(
+        shapely.distance(roads, shapely.points(points)), abs=layer.pixel_size_m
+    )
