@@ -8,7 +8,6 @@ import shapely
 from affine import Affine
 from pyproj import CRS
 
-from .crs import transform
 from .raster import Raster, apply
 
 _DISTANCE_PIXELS = 250_000
@@ -16,11 +15,8 @@ _DISTANCE_PIXELS = 250_000
 
 def slope_of(dem: Raster) -> Raster:
     """Slope in degrees, by central differences on the DEM's own grid."""
-    rows, columns = dem.values.shape
-    pixel = np.array([[0, 0], [1, 0], [0, 1]]) + np.array([columns / 2, rows / 2])
-    corners = transform(apply(dem.grid, pixel), dem.crs, dem.working_crs)
-    (east_by_column, east_by_row), (north_by_column, north_by_row) = np.linalg.inv(corners[1:] - corners[0]).tolist()
-    by_row, by_column = np.gradient(dem.values) if min(rows, columns) > 1 else (0 * dem.values,) * 2
+    (east_by_column, east_by_row), (north_by_column, north_by_row) = np.linalg.inv(dem.pixel_sides_m).tolist()
+    by_row, by_column = np.gradient(dem.values) if min(dem.values.shape) > 1 else (0 * dem.values,) * 2
     steepness = np.hypot(
         east_by_column * by_column + east_by_row * by_row, north_by_column * by_column + north_by_row * by_row
     )

@@ -36,9 +36,14 @@ class Raster:
         return map_coordinates(self.values, (row, column), order=order, mode="nearest", output=np.float64)
 
     @cached_property
-    def pixel_size_m(self) -> float:
-        """The side of a square with one pixel's area."""
+    def pixel_sides_m(self) -> Floats:
+        """The steps in the working CRS to the next column and to the next row, at the raster's middle."""
         rows, columns = self.values.shape
         pixel = np.array([[0, 0], [1, 0], [0, 1]]) + np.array([columns / 2, rows / 2])
         corners = transform(apply(self.grid, pixel), self.crs, self.working_crs)
-        return float(np.sqrt(abs(np.linalg.det(corners[1:] - corners[0]))))
+        return corners[1:] - corners[0]
+
+    @property
+    def pixel_size_m(self) -> float:
+        """The side of a square with one pixel's area."""
+        return float(np.sqrt(abs(np.linalg.det(self.pixel_sides_m))))

@@ -56,7 +56,7 @@ def validate_study(workspace: Workspace, model: str | None, output: Path | None)
         "n_fixes": len(fixes),
         "failed": failed,
         "warnings": warnings,
-        "data": {part: data_digests(workspace)[part] for part in ("fixes", "area")},
+        "data": {part: value for part, value in data_digests(workspace).items() if part in ("fixes", "area")},
     }
     if output is not None:
         on_root(lambda: _write(output, result))
