@@ -11,6 +11,7 @@ dependencies:
   - c-compiler
   - numpy=2
   - scipy=1
+  - numba
   # Meshes and pictures
   - python-gmsh=4.15
   - meshio=5.3

@@ -3,6 +3,10 @@
 import io
 import os
 import sys
+from importlib import import_module
+
+# Each adds its commands to the application, in the order that `--help` lists them.
+_COMMAND_MODULES = ("commands", "forecasts", "dynamics", "field_maps", "steps", "theory", "doctor")
 
 
 def main() -> None:
@@ -16,7 +20,10 @@ def main() -> None:
 
     from ..core.errors import TerritoryError
     from ..core.parallel import abort_on_surprise
-    from .commands import app
+    from .app import app
+
+    for module in _COMMAND_MODULES:
+        import_module(f".{module}", __name__)
 
     try:
         with abort_on_surprise():

@@ -1,53 +1,17 @@
-"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+"""The commands of the main job. Each imports what it needs when it runs, so that `--help` answers at once."""
 
 import os
-from collections.abc import Iterable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Argument, Option
 
 import fem_territory as ft
 
 from ..core.parallel import on_root
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-
-StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study file, in TOML.")]
-SolutionFolder = Annotated[Path, Argument(metavar="DIR/NAME", help="The folder of a solved model.")]
-Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write in.")]
-ModelName = Annotated[str | None, Option("--model", metavar="NAME", help="Only this model.")]
-MeshSize = Annotated[float | None, Option("--size", metavar="METRES", help="Overrides [mesh] size.")]
-Petsc = Annotated[str, Option("--petsc", metavar="OPTIONS", help='PETSc options, such as "-snes_monitor".')]
-AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
-Column = Annotated[str | None, Option(metavar="COLUMN", help="The column's heading, where it is not plain.")]
-
-
-def _show_version(is_asked: bool) -> None:
-    if is_asked:
-        print(f"fem-territory {ft.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
-    """Mechanistic territory models on real landscapes. Start with `fem-territory demo`.
-
-    Exit codes: 0 done, 2 bad input, 3 no solution.
-    """
+from .app import AsJson, Column, MeshSize, ModelName, Output, Petsc, SolutionFolder, StudyPath, app, raise_failures
 
 
 @app.command()
@@ -133,7 +97,7 @@ def solve(study: StudyPath, output: Output, model: ModelName = None, size: MeshS
     with progress():
         outcomes = list(solve_each(open_workspace(study, size, petsc), model, output))
     show_solved([outcome for outcome in outcomes if isinstance(outcome, dict)], output)
-    _raise_failures(outcome for outcome in outcomes if isinstance(outcome, ft.NoSolutionError))
+    raise_failures(outcome for outcome in outcomes if isinstance(outcome, ft.NoSolutionError))
 
 
 @app.command()
@@ -160,7 +124,7 @@ def fit(
         loaded = ft.Study.load(study, mesh_size_m=size, petsc_options=petsc)
         comparison = loaded.fit(model, output, bootstrap=bootstrap, wider=wider)
     show_comparison(comparison, output)
-    _raise_failures(comparison.failed.values())
+    raise_failures(comparison.failed.values())
 
 
 @app.command()
@@ -184,7 +148,7 @@ def validate(
     with progress():
         result = ft.Study.load(study, mesh_size_m=size, petsc_options=petsc).validate(model, output)
     show_validation(result, output)
-    _raise_failures(result["failed"].values())
+    raise_failures(result["failed"].values())
 
 
 @app.command()
@@ -255,8 +219,3 @@ def view(
 ) -> None:
     """Show a solution on its terrain, in 3D."""
     on_root(lambda: ft.view(ft.Solution.load(solution), output, exaggeration))
-
-
-def _raise_failures(failures: Iterable[object]) -> None:
-    if messages := list(map(str, failures)):
-        raise ft.NoSolutionError("\n".join(messages))

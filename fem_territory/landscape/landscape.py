@@ -63,6 +63,7 @@ class Pack:
     den: tuple[float, float]
     size: float = 1.0
     den_source: str = "given"
+    reference_size: float | None = None  # the size that marks at rate 1; by default, the packs' mean
 
 
 def den_points(packs: tuple[Pack, ...]) -> Floats:
@@ -71,4 +72,4 @@ def den_points(packs: tuple[Pack, ...]) -> Floats:
 
 def relative_sizes(packs: tuple[Pack, ...]) -> Floats:
     sizes = np.array([pack.size for pack in packs], dtype=float)
-    return sizes / sizes.mean()
+    return sizes / (packs[0].reference_size or sizes.mean())

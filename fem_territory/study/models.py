@@ -14,7 +14,8 @@ from ..landscape.table import fold
 from ..model.model import DEN_PARAMETERS, Model, pack_key
 from ..model.terms import TERMS, Parameter, Term, find_term
 from .file import StudyFile
-from .schema import ModelKeys, Values
+from .keys import Values
+from .schema import ModelKeys
 
 _FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
 

@@ -1,94 +1,32 @@
 """The keys of the study file."""
 
 import shlex
-from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     StrictBool,
-    WrapValidator,
     field_validator,
     model_validator,
 )
 
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e12, le=1e12)]
-Positive = Annotated[Number, Field(gt=0)]
-Count = Annotated[int, Field(gt=0)]
-Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
-Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
-Values = dict[str, Any]  # a number, or a table of numbers by pack; checked against the model's terms
-
-
-def _or_say(remedy: str) -> WrapValidator:
-    """One message for a key that can take several forms, in place of one for each form."""
-
-    def validate(value: Any, handler: Callable[[Any], Any]) -> Any:
-        try:
-            return handler(value)
-        except ValueError:
-            raise ValueError(remedy) from None
-
-    return WrapValidator(validate)
-
-
-def _as_seconds(period: Any) -> tuple[float, float]:
-    """Both ends belong to a period, and a last day belongs to it whole."""
-    try:
-        first, last = (datetime.fromisoformat(str(end)) for end in period)
-    except (TypeError, ValueError):
-        raise ValueError("write it as [first, last], such as [2012-05-01, 2012-06-30]") from None
-    start, stop = (end.replace(tzinfo=end.tzinfo or UTC).timestamp() for end in (first, last))
-    return start, stop + (86399.999 if len(str(period[1])) <= len("2012-06-30") else 0)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class RasterKeys(Section):
-    file: Annotated[Names, Field(min_length=1)]
-    band: Annotated[int, Field(strict=True, ge=1)] | None = None
-    crs: Crs | None = None
-    missing: Number | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _allow_bare_paths(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str | list) else value
-
-
-class VectorKeys(Section):
-    file: str
-    layer: str | None = None
-    crs: Crs | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _allow_a_bare_path(cls, value: Any) -> Any:
-        return {"file": value} if isinstance(value, str) else value
-
-
-class DemKeys(RasterKeys):
-    unit: Literal["m", "ft", "us-ft"] | None = None
-
-
-class LayerKeys(RasterKeys):
-    file: Names = []
-    classes: Annotated[
-        dict[int, Number] | Literal["fit"] | None, _or_say('write "fit", or values by class, as { 1 = 0.5, 2 = 3 }')
-    ] = None
-    distance_to: VectorKeys | None = None
-
-    @model_validator(mode="after")
-    def _require_one_source(self) -> "LayerKeys":
-        if bool(self.file) == bool(self.distance_to):
-            raise ValueError("give either file, for a raster, or distance_to, for a vector file")
-        return self
+from .keys import (
+    Count,
+    Crs,
+    DemKeys,
+    LayerKeys,
+    Names,
+    Number,
+    Positive,
+    Section,
+    Values,
+    VectorKeys,
+    as_seconds,
+    or_say,
+)
+from .scenario_keys import ScenarioKeys
+from .step_keys import StepKeys
 
 
 class LandscapeKeys(Section):
@@ -121,7 +59,7 @@ class TableKeys(Section):
     layer: str | None = None
     encoding: str | None = None
     pack: Annotated[
-        str | Literal[False] | None, _or_say("name a column, or write false where each file is one animal")
+        str | Literal[False] | None, or_say("name a column, or write false where each file is one animal")
     ] = None
     x: str | None = None
     y: str | None = None
@@ -129,8 +67,8 @@ class TableKeys(Section):
 
 
 class FixesKeys(TableKeys):
-    members: Annotated[str | dict[str, str] | None, _or_say('name a table, or write { animal = "pack" }')] = None
-    period: Annotated[tuple[float, float] | None, BeforeValidator(_as_seconds)] = None
+    members: Annotated[str | dict[str, str] | None, or_say('name a table, or write { animal = "pack" }')] = None
+    period: Annotated[tuple[float, float] | None, BeforeValidator(as_seconds)] = None
     time: Annotated[Names, Field(max_length=2)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     thin_hours: Positive | None = None
@@ -203,6 +141,8 @@ class StudyKeys(Section):
     packs: dict[str, PackKeys] = {}
     mesh: MeshKeys = MeshKeys()
     models: dict[str, ModelKeys] = {}
+    scenarios: dict[str, ScenarioKeys] = {}
+    steps: StepKeys = StepKeys()
     fit: FitKeys = FitKeys()
     solver: SolverKeys = SolverKeys()
     output: OutputKeys = OutputKeys()

@@ -11,7 +11,7 @@ from ..landscape.crs import WGS84, is_metric, is_true_to_scale, transform, trans
 from ..landscape.raster_files import RasterSource, read_footprint
 from ..landscape.vector_files import read_shapes, repaired_polygons
 from .file import StudyFile
-from .schema import DemKeys, LayerKeys, VectorKeys
+from .keys import DemKeys, LayerKeys, VectorKeys
 
 
 @dataclass(frozen=True)

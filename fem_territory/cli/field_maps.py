@@ -1,0 +1,1 @@
+"""Maps that field work can test: `maps`."""

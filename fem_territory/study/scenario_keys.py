@@ -1,0 +1,7 @@
+"""The keys of `[scenarios.NAME]`."""
+
+from .keys import Section
+
+
+class ScenarioKeys(Section):
+    pass

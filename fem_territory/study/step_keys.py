@@ -1,0 +1,7 @@
+"""The keys of `[steps]`."""
+
+from .keys import Section
+
+
+class StepKeys(Section):
+    pass
