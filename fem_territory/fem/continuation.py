@@ -55,7 +55,7 @@ class Path:
         """The furthest steady state that can be reached, from a guess where that helps."""
         here = None
         if guess is not None:
-            here = self._attempt(guess.position, guess.density)
+            here = self._attempt(min(guess.position, self._end), guess.density)
             if here is None and min(guess.position, self._end) > NO_OVER_MARKING:
                 here = self._attempt(NO_OVER_MARKING, guess.density)
         here = here or self._without_scent()

@@ -10,7 +10,7 @@ from ..landscape.landscape import Pack
 from ..meshing.mesh import NestedMeshes
 from . import guards
 from .coefficients import Coefficients
-from .continuation import WAYPOINT_TOLERANCE, Path, Waypoint
+from .continuation import WAYPOINT_TOLERANCE, WHOLE_MODEL, Path, Waypoint
 from .newton import Newton
 
 _MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
@@ -54,12 +54,19 @@ class NestedNewton:
         self.meshes, self.levels = meshes, levels
         self._ranks = levels[0].equations.space.ranks
 
-    def from_nothing(self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool) -> SteadyState:
-        """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may."""
+    def from_nothing(
+        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool, hint: Floats | None = None
+    ) -> SteadyState:
+        """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may.
+
+        `hint` is a guess at the shape on the coarsest mesh.
+        """
         outcomes: list[Outcome] = []
         for index, newton in enumerate(self.levels):
             coefficients, guess = coefficients_on(index), None
-            if outcomes and outcomes[-1].is_a_start:
+            if not outcomes and hint is not None:
+                guess = Waypoint(WHOLE_MODEL, self._density(index, hint, coefficients))
+            elif outcomes and outcomes[-1].is_a_start:
                 shape = self.meshes.levels[index - 1].prolong(outcomes[-1].shape)
                 guess = Waypoint(outcomes[-1].reached.position, self._density(index, shape, coefficients))
             path = Path(newton, coefficients, WAYPOINT_TOLERANCE if index < len(self.levels) - 2 else 0.0)

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from mpi4py import MPI
 
+from ..core.arrays import Floats
 from ..core.errors import listed
 from ..core.parallel import abort_on_surprise
 from ..core.progress import Stopwatch
@@ -93,9 +94,9 @@ class Solver:
             yield
             self._unused_options.intersection_update(unused(options))
 
-    def solve(self, values: Mapping[str, float]) -> Solution:
-        """The steady state at these parameter values, on every rank."""
-        return self.solution(values, self.steady_state(values))
+    def solve(self, values: Mapping[str, float], start: Solution | None = None) -> Solution:
+        """The steady state at these values, on every rank. `start` is a like solution, on any mesh."""
+        return self.solution(values, self.steady_state(values, start=start))
 
     def steady_state(
         self,
@@ -103,6 +104,7 @@ class Solver:
         earlier: SteadyState | None = None,
         persist: bool = True,
         tolerance: float = 0.0,
+        start: Solution | None = None,
     ) -> SteadyState:
         """Start from an `earlier` state where that works. Without `persist`, give up where coarse meshes fail.
 
@@ -116,7 +118,23 @@ class Solver:
         packs = with_dens(self.packs, values)
         with self.solving():
             warm = self.nested.from_earlier(coefficients_on, packs, earlier, tolerance) if earlier else None
-            return warm or self.nested.from_nothing(coefficients_on, packs, persist)
+            return warm or self.nested.from_nothing(coefficients_on, packs, persist, start and self._hint(start))
+
+    def _hint(self, start: Solution) -> Floats:
+        """A solution's shapes on our coarsest mesh. A pack that it lacks starts in a fair share of the ground."""
+        points = self.meshes.levels[0].points
+        is_same_mesh = np.array_equal(start.mesh.nodes[: len(points)], points)
+        shapes = start.shapes[:, : len(points)] if is_same_mesh else start.shapes @ start.mesh.interpolation(points).T
+        known, reach_m = (
+            dict(zip(start.pack_names, shapes, strict=True)),
+            self.landscape.length_m / len(self.packs) ** 0.5,
+        )
+        return np.array(
+            [
+                known[pack.name] if pack.name in known else -4 * np.linalg.norm(points - pack.den, axis=1) / reach_m
+                for pack in self.own_packs
+            ]
+        )
 
     def solution(self, values: Mapping[str, float], state: SteadyState) -> Solution:
         shape, errors = state.shape, self.nested.mesh_errors(state)
