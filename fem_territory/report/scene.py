@@ -12,10 +12,10 @@ from ..core.errors import InputError
 from ..landscape.landscape import den_points
 from ..meshing.mesh import Mesh
 from ..results.solution import Probe, Solution
+from ..results.tint import tint
 from .colours import pack_colours
 
 _VERTICES = 60_000  # a coarser mesh is refined for the view, to show the relief
-_GROUND = np.array([0.88, 0.87, 0.84])
 _MOST_LABELLED = 20
 
 
@@ -64,15 +64,8 @@ def view(solution: Solution, picture: str | os.PathLike[str] | None = None, exag
 
 
 def _tint(solution: Solution, points: Floats) -> Floats:
-    """The packs' colours, mixed by their densities, and stronger where more animals are."""
     probe = Probe(solution, points)
-    mixed, total = np.zeros((len(points), 3)), np.full(len(points), 1e-300)
-    for pack, colour in enumerate(pack_colours(solution.packs)):
-        density = np.exp(probe.log_density(pack))
-        mixed += density[:, None] * colour
-        total += density
-    strength = 0.9 * np.minimum(total / np.quantile(total, 0.95), 1)[:, None] ** 0.6
-    return (1 - strength) * _GROUND + strength * mixed / total[:, None]
+    return tint((np.exp(probe.log_density(pack)) for pack in range(len(solution.packs))), pack_colours(solution.packs))
 
 
 def _has_screen() -> bool:

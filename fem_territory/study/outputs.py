@@ -15,8 +15,10 @@ from ..inference.likelihood import score_fixes
 from ..landscape.crs import crs_name
 from ..landscape.fixes import Fixes
 from ..report.basemap import save
+from ..report.colours import pack_colours
 from ..report.maps import territory_map
 from ..report.page import write_fit_figures
+from ..report.paraview import write_overlays
 from ..results import store
 from ..results.geotiff import write_density
 from ..results.ranges import HomeRanges
@@ -34,9 +36,10 @@ def write_results(
     with replace_files(folder, "results") as staging:
         with stopwatch.stage("write"):
             store.write_solution(staging / store.FILE_NAME, solution)
-            write_vtu(staging / "territories.vtu", solution)
+            write_vtu(staging / "territories.vtu", solution, pack_colours(solution.packs))
             write_density(staging / "density.tif", ranges.grid, workspace.file.keys.output.pixel_size)
             ranges.write(staging / "ranges.gpkg")
+            write_overlays(staging, ranges, fixes)
             save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png")
             summary = summarise(ranges, fixes)
             if fit is not None:

@@ -13,7 +13,10 @@ from ..results.solution import Solution
 from .models import StatedModel, require_values
 from .workspace import Workspace
 
-RESULT_FILES = ("solution.npz", "territories.vtu", "density.tif", "ranges.gpkg", "map.png", "summary.json")
+RESULT_FILES = (
+    *("solution.npz", "density.tif", "ranges.gpkg", "map.png", "summary.json"),
+    *("territories.vtu", "dens.vtp", "fixes.vtp", "ranges.vtp", "paraview_view.py"),
+)
 
 
 def write_mesh(workspace: Workspace, folder: Path) -> int:
