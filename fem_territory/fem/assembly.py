@@ -24,12 +24,11 @@ class PackState:
     pull: Floats
     distance: Floats
     habitat: Any  # from the assembler's own `habitat`
+    crossings: Any = None  # the pack's row of the coefficients' own; needed only where there are barriers
 
 
 class Assembler(Protocol):
     pattern: tuple[Ints, Ints]  # the row and the column of each entry of a block
-
-    def __init__(self, space: Space) -> None: ...
 
     def habitat(self, potential: Floats, log_mobility: Floats) -> Any:
         """Whatever can be worked out once for these coefficients."""

@@ -17,9 +17,11 @@ from ..meshing.mesh import NestedMeshes
 from ..meshing.quadrature import Quadrature
 from ..model.model import Model, SampledSite, with_dens
 from ..model.terms import Field, Movement
+from .crossings import CrossingSampler
 from .space import Space
 
 T = TypeVar("T")
+_Habitat = tuple[Floats, Floats, float]  # the potential, the log mobility and the log speed
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Coefficients:
     homing: Floats
     scent_response: Floats
     over_marking: Floats
+    log_speed: Floats  # what was taken from `log_mobility`: the true flux is exp(log_speed) times the residual
+    crossings: Floats  # by pack: each link's reluctance and resistance
 
     def weakened(self, response: float, marking: float) -> Self:
         """The same, with these fractions of the scent response and the over-marking."""
@@ -44,25 +48,32 @@ class CoefficientSampler:
     ) -> None:
         self._landscape, self._model, self._meshes, self._spaces = landscape, model, meshes, spaces
         self._quadrature = quadrature
+        self._crossings = CrossingSampler(landscape, model, meshes.barrier_lines)
         self._quadrature_site = {name: landscape.layers[name].sample(quadrature.points) for name in model.layers}
         self._points = [mesh.points[space.vertices] for mesh, space in zip(meshes.levels, spaces, strict=True)]
         self._vertex_sites = [SampledSite(landscape.layers, points) for points in self._points]
         self._hat_areas = self._hat_integrals(np.ones(len(quadrature.points)))
         self._potentials: dict[tuple[float, ...], Field] = {}
-        self._habitats: dict[tuple[float, ...], list[tuple[Floats, Floats]]] = {}
+        self._habitats: dict[tuple[float, ...], list[_Habitat]] = {}
 
     def sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
         """The coefficients of these packs on one mesh."""
         movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
+        (potential, log_mobility, log_speed), packs = (
+            map(np.array, zip(*habitats, strict=True)),
+            with_dens(packs, values),
+        )
         return Coefficients(
-            potential=np.array([potential for potential, _ in habitats]),
-            log_mobility=np.array([log_mobility for _, log_mobility in habitats]),
-            distance=self._distances_m(level, with_dens(packs, values)) / self._landscape.length_m,
+            potential=potential,
+            log_mobility=log_mobility,
+            distance=self._distances_m(level, packs) / self._landscape.length_m,
             homing=_rows(movements, "homing"),
             scent_response=_rows(movements, "scent_response"),
             over_marking=_rows(movements, "over_marking"),
+            log_speed=log_speed[:, None],
+            crossings=self._crossings.sample(self._spaces[level], packs, values, log_speed),
         )
 
     def _distances_m(self, level: int, packs: tuple[Pack, ...]) -> Floats:
@@ -78,15 +89,18 @@ class CoefficientSampler:
             self._potentials, key, lambda: self._model.movement(self._quadrature_site, values, pack.name).potential, 2
         )
 
-    def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[tuple[Floats, Floats]]:
-        """The potential and the log mobility on every mesh. The latest few are remembered."""
+    def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[_Habitat]:
+        """On every mesh. The latest few are remembered."""
         key = self._model.habitat_values(values, pack.name)
         return _remembered(self._habitats, key, lambda: self._local_means(values, pack), keep + 8)
 
-    def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[tuple[Floats, Floats]]:
+    def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[_Habitat]:
         movement = self._model.movement(self._quadrature_site, values, pack.name)
         if np.ndim(movement.potential) == np.ndim(movement.log_mobility) == 0:
-            return [(np.full(space.owned, movement.potential), np.zeros(space.owned)) for space in self._spaces]
+            log_speed = float(movement.log_mobility)
+            return [
+                (np.full(space.owned, movement.potential), np.zeros(space.owned), log_speed) for space in self._spaces
+            ]
         potential = np.broadcast_to(movement.potential, len(self._quadrature.points))
         peak = potential.max()
         capacities = self._hat_integrals(np.exp(np.maximum(potential - peak, -700)))
@@ -98,8 +112,9 @@ class CoefficientSampler:
             nodal_potential = peak + np.log(capacity / area)
             log_mobility = log_conductance / area - nodal_potential
             # The steady state ignores the mobility's scale, so make it 1 where the animals are.
-            log_mobility -= log_mobility @ capacity / capacity.sum()
-            means.append((space.from_mesh_order(nodal_potential), space.from_mesh_order(log_mobility)))
+            log_speed = float(log_mobility @ capacity / capacity.sum())
+            nodal = (space.from_mesh_order(each) for each in (nodal_potential, log_mobility - log_speed))
+            means.append((*nodal, log_speed))
         return means
 
     def _hat_integrals(self, values: Floats) -> list[Floats]:

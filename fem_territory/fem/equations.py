@@ -15,11 +15,13 @@ from ..model.scent import Scent
 from .assembly import Assembler, PackState
 from .blocks import PackBlocks
 from .coefficients import Coefficients
+from .crossings import WithCrossings
 from .space import Space
 
 
 class Equations:
     def __init__(self, space: Space, assembler: Assembler, sizes: Floats) -> None:
+        assembler = assembler if space.links is None else WithCrossings(assembler, space)
         self.space, self._assembler, self.sizes = space, assembler, sizes[:, None]
         self.shape = len(sizes), space.owned
         self.blocks = PackBlocks(space, assembler.pattern, len(sizes))
@@ -68,4 +70,5 @@ class Equations:
 
     def _states(self) -> Iterator[PackState]:
         for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
-            yield PackState(density, pull, self._distance[pack], self._habitats[pack % len(self._habitats)])
+            habitat = self._habitats[pack % len(self._habitats)]
+            yield PackState(density, pull, self._distance[pack], habitat, self.coefficients.crossings[pack])

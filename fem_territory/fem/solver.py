@@ -19,7 +19,7 @@ from ..meshing.quadrature import MAX_POINTS
 from ..model.model import Model, with_dens
 from ..results.solution import Diagnostics, Solution, quadrature_for
 from . import guards
-from .assembly import Assembler, EdgeAssembler, FormAssembler
+from .assembly import EdgeAssembler, FormAssembler
 from .coefficients import Coefficients, CoefficientSampler
 from .equations import Equations
 from .nested import NestedNewton, SteadyState
@@ -62,8 +62,10 @@ class Solver:
         self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else MPI.COMM_WORLD, len(self.packs))
         resources.callback(self.ranks.close)
         self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
-        spaces = [Space(mesh, landscape.length_m, self.ranks, self.stopwatch) for mesh in meshes.levels]
-        assembler_for: type[Assembler] = FormAssembler if settings.assembly == "form" else EdgeAssembler
+        spaces = [
+            Space(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines) for mesh in meshes.levels
+        ]
+        assembler_for = FormAssembler if settings.assembly == "form" else EdgeAssembler
         with self.stopwatch.stage("compile" if assembler_for is FormAssembler else "solve"):
             assemblers = [assembler_for(space) for space in spaces]
         with self.stopwatch.stage("read"):

@@ -5,14 +5,17 @@ from typing import Any
 import basix.ufl
 import numpy as np
 import ufl
-from dolfinx import fem, la
+from dolfinx import common, fem, la
 from dolfinx import mesh as dolfinx_mesh
 from petsc4py import PETSc
+from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..core.progress import Stopwatch
+from ..meshing.barrier_lines import BarrierLines
 from ..meshing.delaunay import flipped_to_delaunay
 from ..meshing.mesh import Mesh
+from ..meshing.seams import Links
 from .compiler import compile_forms
 from .forms import stiffness_form, volume_form
 from .ranks import RankGrid
@@ -25,15 +28,20 @@ class Space:
     An unsplit mesh is numbered to keep LU factors sparse, so that no pack has to find that order again.
     """
 
-    def __init__(self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch) -> None:
+    def __init__(
+        self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch, lines: BarrierLines | None = None
+    ) -> None:
         self.ranks, self.comm, self.vertex_count = ranks, ranks.across_mesh, len(mesh.points)
         with stopwatch.stage("mesh"):
             self.mesh = _distribute(mesh, length_m, self.comm)
             self.functions = fem.functionspace(self.mesh, ("Lagrange", 1))
+            self.links = Links.across(mesh, lines) if lines else None
         with stopwatch.stage("compile"):
             forms = compile_forms([stiffness_form(self.functions), volume_form(self.functions)], ranks.comm)
         with stopwatch.stage("solve"):
             self._assemble(*forms)
+            if self.links:
+                self._take_own_links(self.links)
 
     def _assemble(self, stiffness_form: Any, volume_form: Any) -> None:
         self._index_map = self.functions.dofmap.index_map
@@ -43,11 +51,13 @@ class Space:
         local_count = len(stiffness.indptr) - 1
         rows, columns = np.repeat(np.arange(local_count), np.diff(stiffness.indptr)), stiffness.indices
 
-        self.dofs: Ints = _fill_reducing_order(stiffness) if self.comm.size == 1 else np.arange(local_count)
-        self.position_of_dof: Ints = np.argsort(self.dofs)
         geometry = self.mesh.geometry
         vertex_of_dof = np.empty(local_count, np.int64)
         vertex_of_dof[self.functions.dofmap.list] = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
+        self.dofs: Ints = np.arange(local_count)
+        if self.comm.size == 1:
+            self.dofs = _fill_reducing_order(_with_links(stiffness, self.links, vertex_of_dof))
+        self.position_of_dof: Ints = np.argsort(self.dofs)
         self.vertices: Ints = vertex_of_dof[self.dofs[: self.owned]]
         self.global_rows: Ints = self._index_map.local_to_global(np.arange(local_count, dtype=np.int32))
 
@@ -57,6 +67,19 @@ class Space:
         self.edge_ends: tuple[Ints, Ints] = first, second
         self.edge_weights: Floats = -stiffness.data[upper]
         self.volumes: Floats = self.summed(fem.assemble_vector(volume_form).array[None, self.dofs])[0]
+
+    def _take_own_links(self, links: Links) -> None:
+        """Keep the links whose left vertex is ours. A right one that no cell of ours touches becomes a last ghost."""
+        shares = self.comm.allgather(self.vertices)
+        row_of_vertex, stops = np.argsort(np.concatenate(shares)), np.cumsum(list(map(len, shares)))
+        self.links = links = links.subset(np.isin(links.left, self.vertices))
+        rows = row_of_vertex[np.array([links.left, links.right])]
+        self.global_rows = np.concatenate([self.global_rows, np.setdiff1d(rows, self.global_rows)])
+        ghosts = self.global_rows[self.owned :]
+        owners = np.searchsorted(stops, ghosts, side="right").astype(np.int32)
+        self._index_map = common.IndexMap(self.comm, self.owned, ghosts, owners, tag=1)
+        order = np.argsort(self.global_rows)
+        self.link_ends: Ints = order[np.searchsorted(self.global_rows, rows, sorter=order)]
 
     def with_ghosts(self, rows: Floats) -> Floats:
         """Rows of owned values, extended by their ghosts'."""
@@ -108,6 +131,14 @@ def _distribute(mesh: Mesh, length_m: float, comm: Any) -> Any:
         triangles = flipped_to_delaunay(mesh).triangles.astype(np.int64)
     cell = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
     return dolfinx_mesh.create_mesh(comm, triangles, cell, points)
+
+
+def _with_links(matrix: Any, links: Links | None, vertex_of_dof: Ints) -> Any:
+    if links is None:
+        return matrix
+    ends = np.argsort(vertex_of_dof)[np.array([links.left, links.right])]
+    graph = csr_array((np.ones(len(matrix.indices)), matrix.indices, matrix.indptr))
+    return graph + csr_array((np.ones(ends.size), (ends.ravel(), ends[::-1].ravel())), graph.shape)
 
 
 def _fill_reducing_order(matrix: Any) -> Ints:

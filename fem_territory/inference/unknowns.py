@@ -88,6 +88,9 @@ def _guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, 
         return 0.0, 0.2 / packs
     if name == "epsilon":
         return 0.01, 0.02
-    layer = landscape.layers[next(term for term in model.terms if name in term.parameters).layers[0]]
+    term = next(term for term in model.terms if name in term.parameters)
+    if not term.layers:  # a reluctance
+        return 0.0, 1.0
+    layer = landscape.layers[term.layers[0]]
     sample = layer.values.ravel()[:: 1 + layer.values.size // 1_000_000]
     return 0.0, 1.0 if layer.codes else 1 / (float(sample.std(dtype=float)) or 1.0)

@@ -10,6 +10,7 @@ import shapely
 from pyproj import CRS
 
 from ..core.arrays import Bools, Floats
+from .barriers import Barrier
 from .raster import Raster
 
 ELEVATION, SLOPE = "elevation", "slope"
@@ -42,6 +43,7 @@ class Landscape:
     area: shapely.Polygon
     layers: Mapping[str, Raster]
     has_shortest_paths: bool = False  # the way home goes round obstacles, and not straight
+    barriers: tuple[Barrier, ...] = ()
 
     @property
     def elevation(self) -> Raster:

@@ -6,7 +6,7 @@ an obtuse triangle makes such weights negative, and a negative weight lets densi
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from .mesh import SIDES, Mesh, signed_areas
 
 _ROUNDING = 1e-6
@@ -43,9 +43,7 @@ def _flip_once(mesh: Mesh) -> tuple[Ints, Ints]:
     pairs = sides[np.argsort(edge_of_side[sides], kind="stable")].reshape(-1, 2)
     owners, corners = np.divmod(pairs, 3)
 
-    first_claim = np.full(len(mesh.triangles), len(pairs))
-    np.minimum.at(first_claim, owners, np.arange(len(pairs))[:, None])
-    free = (first_claim[owners] == np.arange(len(pairs))[:, None]).all(axis=1)
+    free = _are_first_to_claim(owners, len(mesh.triangles))
     (left, right), (left_corner, right_corner) = owners[free].T, corners[free].T
 
     triangles = mesh.triangles.copy()
@@ -61,13 +59,34 @@ def with_sound_rim(mesh: Mesh) -> Mesh:
     for _ in range(_RIM_ROUNDS):
         mesh = flipped_to_delaunay(mesh)
         is_rim = np.bincount(mesh.side_edges.ravel())[mesh.side_edges] == 1
-        owners, corners = np.nonzero(is_rim & (cotangents(mesh) < -_ROUNDING))
-        if not len(owners):
+        sides = np.flatnonzero(is_rim & (cotangents(mesh) < -_ROUNDING))
+        if not len(sides):
             break
+        sides, obtuse = _with_facing_lips(mesh, sides)
+        owners, corners = np.divmod(sides, 3)
         apex, start, end = (mesh.triangles[owners, (corners + step) % 3] for step in range(3))
         side, to_apex = mesh.points[end] - mesh.points[start], mesh.points[apex] - mesh.points[start]
         feet = mesh.points[start] + side * ((side * to_apex).sum(axis=1) / (side * side).sum(axis=1))[:, None]
         added, triangles = len(mesh.points) + np.arange(len(feet)), mesh.triangles.copy()
         triangles[owners] = np.column_stack([apex, start, added])
-        mesh = Mesh(np.vstack([mesh.points, feet]), np.vstack([triangles, np.column_stack([apex, added, end])]))
+        mesh = Mesh(np.vstack([mesh.points, feet[obtuse]]), np.vstack([triangles, np.column_stack([apex, added, end])]))
     return mesh
+
+
+def _with_facing_lips(mesh: Mesh, sides: Ints) -> tuple[Ints, Ints]:
+    """Both lips of a slit are split at one point, and a triangle only once in a round.
+
+    Returns the sides to split, and for each the position among them of the one that asked for it.
+    """
+    lips, facing = mesh.lips, np.arange(mesh.triangles.size)
+    facing[lips] = lips[:, ::-1]
+    sides = sides[_are_first_to_claim(np.column_stack([sides, facing[sides]]) // 3, len(mesh.triangles))]
+    paired = np.flatnonzero(facing[sides] != sides)
+    return np.concatenate([sides, facing[sides[paired]]]), np.concatenate([np.arange(len(sides)), paired])
+
+
+def _are_first_to_claim(owners: Ints, triangle_count: int) -> Bools:
+    """Which rows of triangles share none with an earlier row."""
+    first_claim, rows = np.full(triangle_count, len(owners)), np.arange(len(owners))[:, None]
+    np.minimum.at(first_claim, owners, rows)
+    return (first_claim[owners] == rows).all(axis=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import gmsh
@@ -12,9 +13,11 @@ import shapely
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..landscape.landscape import Landscape
+from .barrier_lines import BarrierLines
 from .delaunay import with_sound_rim
 from .mesh import Mesh, NestedMeshes, signed_areas
 from .outline import meshed_outline
+from .seams import slit
 from .sizing import SizeField, Steepness, automatic_size, vertex_estimate
 
 _TRIANGLE = 2  # gmsh's element type
@@ -33,11 +36,13 @@ def mesh_landscape(landscape: Landscape, dens: Floats, size_m: float | None = No
         size_m = automatic_size(landscape, dens, steepness)
     size_m = min(size_m, landscape.length_m)
     outline = meshed_outline(landscape.area, size_m)
-    refinements = _refinements(outline, len(dens), size_m)
+    lines = BarrierLines.of(landscape.barriers, landscape.area, outline, size_m) if landscape.barriers else None
+    refinements = _refinements(outline, len(dens), size_m, lines)
     if steepness is not None:
         refinements = min(refinements, 2)  # a coarser base could not follow the valleys
-    sizes = SizeField(size_m * 2**refinements, outline, dens, steepness)
-    return NestedMeshes.from_base(with_sound_rim(_triangulate(outline, sizes)), refinements, size_m, outline)
+    sizes = SizeField(size_m * 2**refinements, outline, dens, steepness, lines)
+    base = slit(_triangulate(lines.outline, sizes, lines.segments), lines) if lines else _triangulate(outline, sizes)
+    return NestedMeshes.from_base(with_sound_rim(base), refinements, size_m, outline, lines)
 
 
 def write_msh(path: Path, mesh: Mesh, elevation_m: Floats) -> None:
@@ -58,32 +63,36 @@ def write_msh(path: Path, mesh: Mesh, elevation_m: Floats) -> None:
         raise OSError("the mesh file was cut short")
 
 
-def _refinements(area: shapely.Polygon, packs: int, size_m: float) -> int:
+def _refinements(area: shapely.Polygon, packs: int, size_m: float, lines: BarrierLines | None = None) -> int:
     """As many as leave the base mesh enough vertices. A detailed outline would be over-refined by many."""
-    outline_vertices = shapely.get_num_coordinates(area)
+    outline_vertices = shapely.get_num_coordinates(area) + (len(lines.segments) if lines else 0)
     least = max(_BASE_VERTICES, _BASE_VERTICES_PER_PACK * packs, 2 * outline_vertices)
     by_count = math.log(vertex_estimate(area.area, size_m) / least, 4)
     by_width = math.log2(area.area / area.length / size_m)
     return max(1, math.floor(min(by_count, by_width)))
 
 
-def _triangulate(area: shapely.Polygon, sizes: SizeField) -> Mesh:
+def _triangulate(area: shapely.Polygon, sizes: SizeField, segments: Floats | tuple[()] = ()) -> Mesh:
     # gmsh's tolerances suit a unit domain at the origin, not map coordinates.
     origin, length = np.array(area.bounds[:2]), math.sqrt(area.area)
     with _gmsh_model():
         geometry = gmsh.model.geo
 
+        add_point = cache(geometry.addPoint)
+
         def add_points(points: Floats) -> list[int]:
-            return [geometry.addPoint(x, y, 0) for x, y in (points - origin) / length]
+            return [add_point(x, y, 0) for x, y in (points - origin) / length]
 
         loops = []
         for ring in _rings_through_dens(area, sizes):
             tags = add_points(ring)
             loops.append(geometry.addCurveLoop(list(map(geometry.addLine, tags, tags[1:] + tags[:1]))))
         surface = geometry.addPlaneSurface(loops)
-        inner_dens = add_points(sizes.dens[~sizes.is_on_outline])
+        inner_dens = add_points(sizes.dens[~sizes.is_on_outline & ~sizes.is_on_barrier])
+        barriers = [geometry.addLine(*add_points(ends)) for ends in segments]
         geometry.synchronize()
         gmsh.model.mesh.embed(0, inner_dens, 2, surface)
+        gmsh.model.mesh.embed(1, barriers, 2, surface)
         gmsh.model.mesh.setSizeCallback(
             lambda _dim, _tag, x, y, _z, _size: sizes(origin[0] + x * length, origin[1] + y * length) / length
         )

@@ -1,12 +1,13 @@
 """Triangle meshes, and the nested series of them that the solver climbs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import shapely
 
 from ..core.arrays import Floats, Ints
+from .barrier_lines import BarrierLines
 from .paths import ShortestPaths
 
 # A quadratic cell lists its corners, and then the midpoints of the sides opposite them.
@@ -42,6 +43,15 @@ class Mesh:
         return self._edge_table[1]
 
     @property
+    def lips(self) -> Ints:
+        """Where the mesh is slit, the pairs of sides that face each other, each as 3 * triangle + opposite corner."""
+        sides = np.flatnonzero(np.bincount(self.side_edges.ravel())[self.side_edges] == 1)
+        middles = self.points[self.edges[self.side_edges.ravel()[sides]]].sum(axis=1)
+        order = np.lexsort(middles.T)
+        firsts = np.flatnonzero((np.diff(middles[order], axis=0) == 0).all(axis=1))
+        return sides[order[firsts[:, None] + (0, 1)]]
+
+    @property
     def quadratic_cells(self) -> Ints:
         """Each triangle's six nodes, as vertices of the refined mesh."""
         return np.hstack([self.triangles, len(self.points) + self.side_edges])
@@ -69,15 +79,21 @@ class NestedMeshes:
     levels: tuple[Mesh, ...]
     size_m: float  # the finest mesh's edge length, away from any grading
     outline: shapely.Polygon | None = None  # of the meshes; the study area's own may be more detailed
+    barrier_lines: BarrierLines | None = None  # along which they are slit
 
     @classmethod
     def from_base(
-        cls, base: Mesh, refinements: int, size_m: float, outline: shapely.Polygon | None = None
+        cls,
+        base: Mesh,
+        refinements: int,
+        size_m: float,
+        outline: shapely.Polygon | None = None,
+        barrier_lines: BarrierLines | None = None,
     ) -> "NestedMeshes":
         levels = [base]
         for _ in range(refinements):
             levels.append(levels[-1].refined())
-        return cls(tuple(levels), size_m, outline)
+        return cls(tuple(levels), size_m, outline, barrier_lines)
 
     @cached_property
     def paths(self) -> ShortestPaths:
@@ -85,7 +101,7 @@ class NestedMeshes:
         return ShortestPaths(self.outline, self.finest.points)
 
     def coarser(self) -> "NestedMeshes":
-        return NestedMeshes(self.levels[:-1], 2 * self.size_m, self.outline)
+        return replace(self, levels=self.levels[:-1], size_m=2 * self.size_m)
 
     @property
     def finest(self) -> Mesh:

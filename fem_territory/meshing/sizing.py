@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Floats
 from ..landscape.landscape import Landscape, covers
+from .barrier_lines import BarrierLines
 from .outline import side_lengths
 
 _EDGES_BETWEEN_DENS = 24
@@ -74,7 +75,14 @@ def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) 
 class SizeField:
     """Edge length over the study area: `size_m`, less on steep ground, and least at the dens."""
 
-    def __init__(self, size_m: float, area: shapely.Polygon, dens: Floats, steepness: Steepness | None) -> None:
+    def __init__(
+        self,
+        size_m: float,
+        area: shapely.Polygon,
+        dens: Floats,
+        steepness: Steepness | None,
+        lines: BarrierLines | None = None,
+    ) -> None:
         self.size_m, self._steepness = size_m, steepness
         self.dens = _distinct(dens, size_m / 100)
         # Crowded dens, and those near the outline, need smaller triangles to stay well shaped.
@@ -87,6 +95,12 @@ class SizeField:
         rings = shapely.get_rings(area)
         corners = np.vstack([shapely.get_coordinates(ring)[:-1] for ring in rings])
         shortest = np.concatenate([np.minimum(sides, np.roll(sides, 1)) for sides in map(side_lengths, rings)])
+        self.is_on_barrier = np.zeros(len(self.dens), bool)
+        if lines:
+            to_barrier, (ends, spacings) = lines.distances_m(self.dens), lines.vertex_spacings()
+            self.is_on_barrier = to_barrier < self.den_sizes / 10
+            self.den_sizes = np.where(self.is_on_barrier, self.den_sizes, np.minimum(self.den_sizes, to_barrier))
+            corners, shortest = np.vstack([corners, ends]), np.concatenate([shortest, spacings])
         is_short = _SHORT_SIDE_SIZE * shortest < size_m
         self._corners, self._corner_sizes = KDTree(corners[is_short]), _SHORT_SIDE_SIZE * shortest[is_short]
         if steepness is not None:

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..core.arrays import Floats
+from ..landscape.barriers import Barrier
 from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
-from .terms import Movement, Parameter, Site, Term, avoidance, homing
+from .terms import BARRIER, Movement, Parameter, Site, Term, avoidance, homing
 
 
 class SampledSite:
@@ -68,6 +69,11 @@ class Model:
     def movement(self, site: Site, values: Mapping[str, float], pack: str) -> Movement:
         own = {name: values[self.key(name, pack)] for name in self.parameters}
         return sum((term.movement(site, own) for term in self.terms), Movement())
+
+    def reluctance(self, barrier: Barrier, values: Mapping[str, float], pack: str) -> float:
+        """The model's own value where it has the barrier's term, and otherwise the barrier's."""
+        own = (name for term in self.terms if term.name == f"{BARRIER}:{barrier.name}" for name in term.parameters)
+        return next((values[self.key(name, pack)] for name in own), barrier.reluctance)
 
     def habitat_values(self, values: Mapping[str, float], pack: str) -> tuple[float, ...]:
         """A pack's values in the terms that read layers. Packs that agree in them share one potential."""

@@ -18,6 +18,7 @@ from ..landscape.raster import Raster
 Field: TypeAlias = float | Floats
 
 PER_UNIT = "per unit of the layer"
+BARRIER, MOST_RELUCTANCE = "barrier", 20.0
 
 
 class Site(Protocol):
@@ -125,12 +126,20 @@ def class_preferences(name: str, layer: str, codes: Sequence[int]) -> Term:
     return Term(name, function, (layer,), dict.fromkeys(keys, Parameter(unit=f"log ratio to class {codes[0]}")))
 
 
+def barrier(name: str) -> Term:
+    """The reluctance to cross one class of lines, as a parameter. It acts on the lines, and nowhere else."""
+    reluctance = Parameter(minimum=0, maximum=MOST_RELUCTANCE, unit="drop in log density")
+    return Term(f"{BARRIER}:{name}", lambda site, **_: Movement(), (), {f"b_{name}": reluctance})
+
+
 TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers)}
 
 
 def find_term(name: str, layers: Mapping[str, Raster]) -> Term:
     """The term that a study calls "prey", or "prey:deer"."""
     kind, _, layer = name.partition(":")
+    if kind == BARRIER:
+        return barrier(layer)
     found = TERMS[kind].over(layer) if layer else TERMS[kind]
     if kind == habitat.name and (codes := layers[found.layers[0]].codes):
         return class_preferences(name, found.layers[0], codes)

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
@@ -18,10 +20,14 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
 
 from ..core.arrays import Floats
+from ..landscape.barriers import lines_in
 from ..landscape.landscape import Landscape
+
+BARRIER_KEY = "barrier"  # marks the lines that a legend should show
 
 _RELIEF_PIXELS = 800
 _MAP_INCHES = 6.0
+_BARRIER_STYLES = (("#1a1a1a", "-"), ("#0b4f9e", "-"), ("#7a3b00", "--"), ("#1a1a1a", ":"))
 
 
 def outline_of(shape: shapely.Geometry) -> Outline:
@@ -45,6 +51,7 @@ def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
         axis.set_major_locator(MaxNLocator(max(round(inches), 2), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
     _draw_relief(axes, landscape)
+    _draw_barriers(axes, landscape)
     _draw_scale_bar(axes, east - west, longer)
     return figure, axes
 
@@ -81,6 +88,14 @@ def _draw_relief(axes: Axes, landscape: Landscape) -> None:
     image = axes.imshow(_relief(landscape), **shading, extent=(west, east, south, north), interpolation="bilinear")
     border = PathPatch(outline_of(landscape.area), facecolor="none", edgecolor="0.2", linewidth=0.8, zorder=4)
     image.set_clip_path(axes.add_patch(border))
+
+
+def _draw_barriers(axes: Axes, landscape: Landscape) -> None:
+    for barrier, (colour, dashes) in zip(landscape.barriers, cycle(_BARRIER_STYLES)):
+        lines = lines_in(shapely.intersection(barrier.closed_lines, landscape.area))
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.0, "zorder": 5.2}
+        axes.add_collection(LineCollection(list(map(shapely.get_coordinates, lines)), **style), autolim=False)
+        axes.plot([], [], **style, label=barrier.name, gid=BARRIER_KEY, scalex=False, scaley=False)
 
 
 def _draw_scale_bar(axes: Axes, width_m: float, longer_m: float) -> None:

@@ -19,7 +19,7 @@ from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import Mesh
 from ..results.ranges import HomeRanges
 from ..results.solution import NodeFields, Solution
-from .basemap import new_map, outline_of
+from .basemap import BARRIER_KEY, new_map, outline_of
 from .colours import pack_colours
 
 _MOST_FIXES = 20_000
@@ -95,6 +95,7 @@ def draw_fixes(axes: Axes, fixes: Fixes, colours: Floats) -> Artist:
 
 def add_legend(axes: Axes, packs: tuple[Pack, ...], colours: Floats, key: list[Artist]) -> None:
     """A few packs are named in the legend, and many beside their dens."""
+    key = [*key, *(line for line in axes.lines if line.get_gid() == BARRIER_KEY)]
     if len(packs) <= _MOST_IN_LEGEND:
         named = [Patch(color=colour, label=pack.name) for pack, colour in zip(packs, colours, strict=True)]
         key = [*named, Patch(visible=False, label=" "), *key]

@@ -1,6 +1,7 @@
 """The stored solution: one NumPy archive that stands alone, whatever the number of ranks that made it."""
 
 import json
+import math
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -14,6 +15,7 @@ from pyproj import CRS
 
 from ..core.errors import InputError
 from ..core.version import __version__
+from ..landscape.barriers import Barrier
 from ..landscape.landscape import ELEVATION, Landscape, Pack
 from ..landscape.raster import Raster
 from ..meshing.quadratic import QuadraticMesh
@@ -39,6 +41,7 @@ def write_solution(path: Path, solution: Solution) -> None:
             | {"codes": layer.codes}
             for name, layer in layers.items()
         ],
+        "barriers": list(map(_barrier_entry, landscape.barriers)),
         "packs": [asdict(pack) for pack in solution.packs],
         "model": {"name": model.name, "terms": [term.name for term in model.terms], "per_pack": model.per_pack},
         "parameters": dict(solution.parameters),
@@ -63,10 +66,33 @@ def read_solution(folder: Path) -> Solution:
                     f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it."
                 )
             return _solution(header, archive)
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        zipfile.BadZipFile,
+        shapely.errors.ShapelyError,
+    ) as error:
         raise InputError(
             f"{path} is damaged, or is no stored solution ({type(error).__name__}). Solve again."
         ) from None
+
+
+def _barrier_entry(barrier: Barrier) -> dict[str, Any]:
+    rate, shapes = barrier.crossing_rate_per_km, shapely.to_wkb([barrier.lines, barrier.gaps], hex=True).tolist()
+    return {
+        "name": barrier.name,
+        "reluctance": barrier.reluctance,
+        "rate": rate if rate < math.inf else None,
+        "shapes": shapes,
+    }
+
+
+def _barrier(entry: Mapping[str, Any]) -> Barrier:
+    lines, gaps = shapely.from_wkb(entry["shapes"])
+    return Barrier(entry["name"], lines, entry["reluctance"], entry["rate"] or math.inf, gaps)
 
 
 def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
@@ -83,8 +109,9 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
         for index, layer in enumerate(header["layers"])
     }
     model, diagnostics = header["model"], header["diagnostics"]
+    barriers = tuple(map(_barrier, header.get("barriers", ())))
     return Solution(
-        Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"]),
+        Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"], barriers),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
         Model(model["name"], tuple(find_term(name, layers) for name in model["terms"]), tuple(model["per_pack"])),
         header["parameters"],

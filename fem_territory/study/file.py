@@ -57,6 +57,7 @@ class StudyFile:
         """Every file that the study names."""
         keys, landscape = self.keys, self.keys.landscape
         vectors = [landscape.boundary, landscape.holes, *(layer.distance_to for layer in keys.layers.values())]
+        vectors += [each for barrier in keys.barriers.values() for each in barrier.vectors]
         groups = [landscape.dem, keys.fixes, keys.dens, *keys.layers.values()]
         names = [*(name for group in groups if group for name in group.file), *(each.file for each in vectors if each)]
         others = (keys.mesh.file, keys.fixes and keys.fixes.members)
@@ -109,7 +110,7 @@ def _toml(text: str) -> dict[str, Any]:
 
 def place(path: Path, key: Sequence[str | int]) -> str:
     """A key as it stands in the file, such as `study.toml: [models.terrain] parameters.beta`."""
-    depth = 2 if key[0] == "models" else 1
+    depth = 2 if key[0] in ("models", "barriers") else 1
     within = "".join(f", item {part + 1}" if isinstance(part, int) else f".{part}" for part in key[depth:])
     return f"{path}: [{'.'.join(map(str, key[:depth]))}] {within[1:]}".rstrip()
 

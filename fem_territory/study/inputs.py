@@ -10,6 +10,7 @@ from ..landscape.fixes import Fixes
 from ..landscape.landscape import ELEVATION, Landscape, Pack
 from ..meshing.mesh import Mesh
 from .area import inhabited_part, outlined_area, wider_area
+from .barriers import note_dens_on_lines, read_barriers
 from .file import StudyFile
 from .layers import read_landscape
 from .packs import settled_packs, stated_packs
@@ -57,9 +58,11 @@ def read_inputs(file: StudyFile) -> Inputs:
             "Set [mesh] crs, or remove [landscape] bounds and boundary to study the ground that it does cover."
         )
     landscape = read_landscape(file, area, frame.crs, notes, None if own_mesh else part_of)
+    landscape = replace(landscape, barriers=read_barriers(file, landscape, notes))
     if fixes and keys.fixes:
         fixes = usable_fixes(file, keys.fixes, fixes, landscape.area, notes)
     packs = settled_packs(file, stated, fixes, landscape.area, notes)
+    note_dens_on_lines(landscape, packs, notes)
     fixes = fixes.for_packs([pack.name for pack in packs]) if fixes else None
     return Inputs(landscape, packs, fixes, tuple(dict.fromkeys(notes)), own_mesh)
 
@@ -69,7 +72,8 @@ def widened(file: StudyFile, inputs: Inputs, share: float) -> Inputs:
     landscape = inputs.landscape
     area = wider_area(file, Frame.of(file), landscape, share * landscape.length_m)
     try:
-        return replace(inputs, landscape=read_landscape(file, area, landscape.crs, []), own_mesh=None)
+        wider = read_landscape(file, area, landscape.crs, [])
+        return replace(inputs, landscape=replace(wider, barriers=read_barriers(file, wider, [])), own_mesh=None)
     except InputError as error:
         raise InputError(f"The boundary cannot be widened by {share:g}. {error}") from None
 

@@ -12,7 +12,7 @@ from ..landscape.landscape import ELEVATION, SLOPE
 from ..landscape.raster import Raster
 from ..landscape.table import fold
 from ..model.model import DEN_PARAMETERS, Model, pack_key
-from ..model.terms import TERMS, Parameter, Term, find_term
+from ..model.terms import BARRIER, TERMS, Parameter, Term, find_term
 from .file import StudyFile
 from .keys import Values
 from .schema import ModelKeys
@@ -53,7 +53,8 @@ class StatedModel:
 
 
 def read_models(file: StudyFile, packs: Sequence[str], layers: Mapping[str, Raster]) -> dict[str, StatedModel]:
-    stated = file.keys.models or _default_models("prey" in file.keys.layers)
+    to_fit = [name for name, keys in file.keys.barriers.items() if keys.reluctance is None]
+    stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
     folders = [name.casefold() for name in stated]
     for name in stated:
         if not _FOLDER_NAME.fullmatch(name) or not name.isprintable() or folders.count(name.casefold()) > 1:
@@ -61,7 +62,14 @@ def read_models(file: StudyFile, packs: Sequence[str], layers: Mapping[str, Rast
                 f"{file.place('models', name)}: a model's name becomes its folder's. "
                 "Use letters, digits, spaces, + - and _, and let names differ by more than case."
             )
-    return {name: _read_model(file, name, keys, packs, layers) for name, keys in stated.items()}
+    models = {name: _read_model(file, name, keys, packs, layers) for name, keys in stated.items()}
+    for name in to_fit:
+        if not any(f"{BARRIER}:{name}" in keys.terms for keys in stated.values()):
+            raise InputError(
+                f"{file.place('barriers', name)}: it has no reluctance, and no model fits one. "
+                f'Add reluctance = 1.5, say, or add "{BARRIER}:{name}" to the terms of a model.'
+            )
+    return models
 
 
 def require_values(file: StudyFile, stated: StatedModel, packs: Sequence[str]) -> None:
@@ -73,10 +81,10 @@ def require_values(file: StudyFile, stated: StatedModel, packs: Sequence[str]) -
         )
 
 
-def _default_models(has_prey: bool) -> dict[str, ModelKeys]:
+def _default_models(has_prey: bool, barriers: list[str]) -> dict[str, ModelKeys]:
     extras = ("terrain", "prey") if has_prey else ("terrain",)
-    return {"avoidance": ModelKeys(terms=["avoidance"])} | {
-        name: ModelKeys(terms=["avoidance", name]) for name in extras
+    return {"avoidance": ModelKeys(terms=["avoidance", *barriers])} | {
+        name: ModelKeys(terms=["avoidance", name, *barriers]) for name in extras
     }
 
 
@@ -86,7 +94,7 @@ def _read_model(
     place = file.place("models", name, "terms")
     if len(set(keys.terms)) < len(keys.terms):
         raise InputError(f"{place}: a term is listed twice. Remove one.")
-    terms = tuple(_term(place, term, layers) for term in keys.terms)
+    terms = tuple(_term(file, place, term, layers) for term in keys.terms)
     parameters = Model(name, terms).parameters
     if len(parameters) < sum(len(term.parameters) for term in terms):
         raise InputError(f"{place}: two terms have parameters of the same name. Rename one of their layers.")
@@ -117,10 +125,19 @@ def _read_model(
     )
 
 
-def _term(place: str, name: str, layers: Mapping[str, Raster]) -> Term:
+def _term(file: StudyFile, place: str, name: str, layers: Mapping[str, Raster]) -> Term:
     kind, colon, layer = name.partition(":")
+    if kind == BARRIER:
+        if layer not in file.keys.barriers:
+            offer = choices(name, [f"{BARRIER}:{each}" for each in file.keys.barriers])
+            raise InputError(f'{place}: "{name}" names no class of [barriers]. {offer}')
+        if file.keys.barriers[layer].reluctance is not None:
+            raise InputError(
+                f'{place}: [barriers.{layer}] gives every model its reluctance. Remove either that or "{name}".'
+            )
+        return find_term(name, layers)
     if kind not in TERMS:
-        raise InputError(f'{place}: there is no term "{kind}". {choices(kind, TERMS)}')
+        raise InputError(f'{place}: there is no term "{kind}". {choices(kind, [*TERMS, BARRIER])}')
     if colon and not TERMS[kind].layers:
         raise InputError(f'{place}: "{kind}" reads no layer. Write it alone.')
     for needed in (layer,) if colon else TERMS[kind].layers:

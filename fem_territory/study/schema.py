@@ -11,6 +11,7 @@ from pydantic import (
     model_validator,
 )
 
+from .barrier_keys import BarrierKeys
 from .keys import (
     Count,
     Crs,
@@ -136,6 +137,7 @@ class StudyKeys(Section):
     version: Literal[1] = 1
     landscape: LandscapeKeys
     layers: dict[str, LayerKeys] = {}
+    barriers: dict[str, BarrierKeys] = {}
     fixes: FixesKeys | None = None
     dens: TableKeys | None = None
     packs: dict[str, PackKeys] = {}
