@@ -37,8 +37,9 @@ class Waypoint:
 
 
 class Path:
-    def __init__(self, newton: Newton, coefficients: Coefficients, tolerance: float) -> None:
-        """`tolerance` is that of the path's end."""
+    def __init__(self, newton: Newton, coefficients: Coefficients, tolerance: float, cycle: bool = False) -> None:
+        """`tolerance` is that of the path's end. With `cycle`, the first attempt is by multigrid."""
+        self._cycle = cycle and newton.equations.blocks.can_cycle
         self._newton, self._coefficients, self._tolerance = newton, coefficients, tolerance
         self._space = newton.equations.space
         has_over_marking = self._space.ranks.largest(coefficients.over_marking) > 0
@@ -90,7 +91,10 @@ class Path:
             100 * min(position / self._end, 1),
         )
         tolerance = self._tolerance if self.is_end(trial) else WAYPOINT_TOLERANCE
-        density = self._newton.solve(guess, tolerance)
+        density = self._newton.solve(guess, tolerance, cycle=True) if self._cycle else None
+        self._cycle = False
+        if density is None:
+            density = self._newton.solve(guess, tolerance)
         # Far from a solution Newton can land on a root with negative animals.
         if density is None or self._space.ranks.largest(self._space.integral(np.abs(density))) > 1.05:
             return None

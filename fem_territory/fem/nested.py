@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..landscape.landscape import Pack
 from ..meshing.mesh import NestedMeshes
+from ..meshing.quadratic import prolong_quadratic
 from . import guards
 from .coefficients import Coefficients
 from .continuation import WAYPOINT_TOLERANCE, WHOLE_MODEL, Path, Waypoint
@@ -40,9 +41,16 @@ class Outcome:
 
 @dataclass(frozen=True)
 class SteadyState:
-    coarse: Outcome
-    fine: Outcome
+    outcomes: tuple[Outcome, ...]  # on the finest meshes, of which there are at least two
     correction: Floats | None  # Richardson's; None where the coarser mesh has no solution
+
+    @property
+    def coarse(self) -> Outcome:
+        return self.outcomes[-2]
+
+    @property
+    def fine(self) -> Outcome:
+        return self.outcomes[-1]
 
     @property
     def shape(self) -> Floats:
@@ -55,7 +63,7 @@ class NestedNewton:
         self._ranks = levels[0].equations.space.ranks
 
     def from_nothing(
-        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool, hint: Floats | None = None
+        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool, tolerance: float, hint: Floats | None
     ) -> SteadyState:
         """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may.
 
@@ -67,9 +75,11 @@ class NestedNewton:
             if not outcomes and hint is not None:
                 guess = Waypoint(WHOLE_MODEL, self._density(index, hint, coefficients))
             elif outcomes and outcomes[-1].is_a_start:
-                shape = self.meshes.levels[index - 1].prolong(outcomes[-1].shape)
+                shape = self._next_shape(outcomes)
                 guess = Waypoint(outcomes[-1].reached.position, self._density(index, shape, coefficients))
-            path = Path(newton, coefficients, WAYPOINT_TOLERANCE if index < len(self.levels) - 2 else 0.0)
+            is_extrapolated = index >= len(self.levels) - 3
+            cycle = bool(outcomes) and outcomes[-1].is_complete and outcomes[-1].is_a_start
+            path = Path(newton, coefficients, tolerance if is_extrapolated else WAYPOINT_TOLERANCE, cycle)
             outcomes.append(self._finish(index, coefficients, path, path.follow(guess)))
             is_hopeless = index > 0 and all(outcome.health.is_blown_up for outcome in outcomes[-2:])
             is_needed = index >= min(1, len(self.levels) - 2)
@@ -77,24 +87,28 @@ class NestedNewton:
                 break
         coarser = outcomes[-2] if len(outcomes) > 1 else None
         self._require_steady_state(coarser, outcomes[-1], packs, self.levels[len(outcomes) - 1].last_failure)
-        return self._extrapolated(outcomes[-2], outcomes[-1])
+        return self._extrapolated(outcomes)
 
     def from_earlier(
         self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: SteadyState, tolerance: float
     ) -> SteadyState | None:
-        """The state, from that at other values, or None. The finer mesh starts from the coarser one's change."""
+        """The state, from that at other values, or None. Each mesh starts from the coarser one's change."""
+        first = len(self.levels) - 2
+        while self.levels[first].equations.blocks.can_cycle and self._is_sound_at(earlier, first - 1):
+            first -= 1  # cycles need the coarser meshes at the same values
         outcomes: list[Outcome] = []
-        for index in (len(self.levels) - 2, len(self.levels) - 1):
-            coefficients, shape = coefficients_on(index), earlier.coarse.shape
+        for index in range(first, len(self.levels)):
+            coefficients, shape = coefficients_on(index), earlier.outcomes[index - len(self.levels)].shape
             if outcomes:
-                shape = earlier.fine.shape + self.meshes.levels[-2].prolong(outcomes[0].shape - shape)
-            path = Path(self.levels[index], coefficients, tolerance)
+                change = outcomes[-1].shape - earlier.outcomes[index - 1 - len(self.levels)].shape
+                shape = shape + self.meshes.levels[index - 1].prolong(change)
+            path = Path(self.levels[index], coefficients, tolerance, cycle=bool(outcomes))
             reached = path.jump(self._density(index, shape, coefficients))
             if reached is None or not (outcome := self._finish(index, coefficients, path, reached)).is_sound:
                 return None
             outcomes.append(outcome)
-        self._require_steady_state(outcomes[0], outcomes[1], packs, "")
-        return self._extrapolated(*outcomes)
+        self._require_steady_state(outcomes[-2], outcomes[-1], packs, "")
+        return self._extrapolated(outcomes)
 
     def mesh_errors(self, state: SteadyState) -> Floats | None:
         """For each pack, an estimate of the finest mesh's mean error in log u."""
@@ -115,8 +129,22 @@ class NestedNewton:
         fine[:, : thirds.shape[1]] += thirds
         return -thirds, fine
 
-    def _extrapolated(self, coarse: Outcome, fine: Outcome) -> SteadyState:
-        return SteadyState(coarse, fine, self.correction(coarse.shape, fine.shape) if coarse.is_sound else None)
+    def _extrapolated(self, outcomes: list[Outcome]) -> SteadyState:
+        coarse, fine = outcomes[-2:]
+        return SteadyState(tuple(outcomes), self.correction(coarse.shape, fine.shape) if coarse.is_sound else None)
+
+    def _is_sound_at(self, state: SteadyState, index: int) -> bool:
+        from_end = len(self.levels) - index
+        return from_end <= len(state.outcomes) and state.outcomes[-from_end].is_sound
+
+    def _next_shape(self, outcomes: list[Outcome]) -> Floats:
+        """A guess at the next mesh's shape. Where two meshes agree fairly well, their difference says what is to come."""
+        meshes, last = self.meshes.levels[: len(outcomes)], outcomes[-1].shape
+        if len(outcomes) > 1 and all(outcome.is_complete and outcome.is_a_start for outcome in outcomes[-2:]):
+            change = meshes[-2].prolong(last[:, : len(meshes[-2].points)] - outcomes[-2].shape)
+            if self._ranks.largest(np.abs(change) / np.maximum(1, last.max(axis=1, keepdims=True) - last)) < 1:
+                return prolong_quadratic(meshes[-2], meshes[-1], last + change / 4)
+        return meshes[-1].prolong(last)
 
     def _density(self, index: int, shape: Floats, coefficients: Coefficients) -> Floats:
         space = self.levels[index].equations.space

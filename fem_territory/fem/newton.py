@@ -11,6 +11,7 @@ from ..core.parallel import abort_on_surprise
 from .equations import Equations
 
 TOLERANCE = 1e-9
+_LOOSEST_LINEAR = 1e-2
 _MAX_STEPS = 15
 _MAX_HALVINGS = 8
 _PATIENCE = 4  # steps in which the error must halve; a shorter stride of continuation is cheaper than more
@@ -50,13 +51,17 @@ class Newton:
         ksp.setType(PETSc.KSP.Type.GMRES)
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
         ksp.setGMRESRestart(100)
-        ksp.setTolerances(rtol=1e-3, max_it=200)
+        ksp.setTolerances(max_it=200)
+        self._chooses_linear_tolerance = not PETSc.Options().hasName("ksp_rtol")
         ksp.getPC().setType(PETSc.PC.Type.PYTHON)
         ksp.getPC().setPythonContext(SimpleNamespace(apply=self._precondition))
         snes.setFromOptions()
 
-    def solve(self, guess: Floats, tolerance: float = 0.0) -> Floats | None:
-        """The density that solves the equations, or None. `tolerance` loosens the solver's own."""
+    def solve(self, guess: Floats, tolerance: float = 0.0, cycle: bool = False) -> Floats | None:
+        """The density that solves the equations, or None. `tolerance` loosens the solver's own.
+
+        `cycle` says that the coarser mesh has just been solved at the same values, so that multigrid can be used.
+        """
         equations = self.equations
         self.last_steps, self._has_converged = 0, False
         if not equations.set_density(guess):
@@ -64,7 +69,7 @@ class Newton:
             return None
         keep_factors = equations.blocks.are_factored_near(guess)
         if not keep_factors:
-            equations.blocks.pin(guess)
+            equations.blocks.pin(guess, cycle)
         equations.linearise()
         if not keep_factors:
             equations.blocks.factor()
@@ -86,7 +91,7 @@ class Newton:
         """log u from an exact solve at this density's scent. Newton alone leaves the tails inexact."""
         equations, blocks = self.equations, self.equations.blocks
         equations.set_density(density)
-        if self._has_converged:
+        if self._has_converged and (blocks.is_cycling or blocks.are_factored_near(density)):
             equations.linearise(coupling=False)
             if (refined := blocks.refined_density(density)) is not None:
                 return np.log(refined)
@@ -144,6 +149,9 @@ class Newton:
         moved = self._ranks.largest(self.equations.space.integral(np.abs(correction)))
         if moved <= self._tolerance:
             return int(_Reason.CONVERGED_FNORM_ABS)
+        if self._chooses_linear_tolerance:
+            # As tight as Newton's quadratic convergence can use, and no tighter than the last step needs.
+            snes.getKSP().setTolerances(rtol=min(max(moved, 0.2 * self._tolerance / moved), _LOOSEST_LINEAR))
         self._moved = [*self._moved[:step], moved]
         has_stagnated = step >= _PATIENCE and moved > self._moved[-1 - _PATIENCE] / 2
         if has_stagnated or not np.isfinite(moved):

@@ -34,6 +34,7 @@ class SolverSettings:
     assembly: Literal["edges", "form"] = "edges"
     petsc_options: Mapping[str, str] = field(default_factory=dict)
     max_quadrature_points: int = MAX_POINTS
+    multigrid_from: float = 3_000  # vertices; smaller meshes are factored
     is_alone: bool = False  # each rank solves by itself
 
 
@@ -62,8 +63,10 @@ class Solver:
         self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else MPI.COMM_WORLD, len(self.packs))
         resources.callback(self.ranks.close)
         self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
+        are_factored = [index == 0 or len(mesh.points) < settings.multigrid_from for index, mesh in enumerate(meshes.levels)]
         spaces = [
-            Space(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines) for mesh in meshes.levels
+            Space(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines, is_factored)
+            for mesh, is_factored in zip(meshes.levels, are_factored, strict=True)
         ]
         assembler_for = FormAssembler if settings.assembly == "form" else EdgeAssembler
         with self.stopwatch.stage("compile" if assembler_for is FormAssembler else "solve"):
@@ -77,6 +80,9 @@ class Solver:
             for space, assembler in zip(spaces, assemblers, strict=True):
                 self.levels.append(Newton(Equations(space, assembler, relative_sizes(self.packs)[self.ranks.packs])))
                 resources.callback(self.levels[-1].close)
+            for index in np.flatnonzero(~np.array(are_factored)):
+                coarser, finer = (self.levels[at].equations.blocks for at in (index - 1, index))
+                finer.rest_on(coarser, meshes.levels[index - 1].edges)
         self.nested = NestedNewton(meshes, self.levels)
 
     def __enter__(self) -> Self:
@@ -120,7 +126,7 @@ class Solver:
         packs = with_dens(self.packs, values)
         with self.solving():
             warm = self.nested.from_earlier(coefficients_on, packs, earlier, tolerance) if earlier else None
-            return warm or self.nested.from_nothing(coefficients_on, packs, persist, start and self._hint(start))
+            return warm or self.nested.from_nothing(coefficients_on, packs, persist, 0.0, start and self._hint(start))
 
     def _hint(self, start: Solution) -> Floats:
         """A solution's shapes on our coarsest mesh. A pack that it lacks starts in a fair share of the ground."""

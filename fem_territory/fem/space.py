@@ -20,18 +20,22 @@ from .compiler import compile_forms
 from .forms import stiffness_form, volume_form
 from .ranks import RankGrid
 
+ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
+
 
 class Space:
     """Linear elements on the mesh, scaled to unit area.
 
     Arrays list the vertices that this rank owns, and then, where they are said to, the ghosts that it borrows.
-    An unsplit mesh is numbered to keep LU factors sparse, so that no pack has to find that order again.
+    An unsplit mesh that is to be factored is numbered to keep LU factors sparse, so that no pack has to find that
+    order again.
     """
 
     def __init__(
-        self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch, lines: BarrierLines | None = None
+        self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch, lines: BarrierLines | None = None, is_factored: bool = True
     ) -> None:
         self.ranks, self.comm, self.vertex_count = ranks, ranks.across_mesh, len(mesh.points)
+        self.is_in_elimination_order = is_factored and self.comm.size == 1
         with stopwatch.stage("mesh"):
             self.mesh = _distribute(mesh, length_m, self.comm)
             self.functions = fem.functionspace(self.mesh, ("Lagrange", 1))
@@ -55,7 +59,7 @@ class Space:
         vertex_of_dof = np.empty(local_count, np.int64)
         vertex_of_dof[self.functions.dofmap.list] = np.asarray(geometry.input_global_indices)[geometry.dofmaps[0]]
         self.dofs: Ints = np.arange(local_count)
-        if self.comm.size == 1:
+        if self.is_in_elimination_order:
             self.dofs = _fill_reducing_order(_with_links(stiffness, self.links, vertex_of_dof))
         self.position_of_dof: Ints = np.argsort(self.dofs)
         self.vertices: Ints = vertex_of_dof[self.dofs[: self.owned]]
@@ -145,7 +149,7 @@ def _fill_reducing_order(matrix: Any) -> Ints:
     size = len(matrix.indptr) - 1
     pattern = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType), matrix.data)
     graph = PETSc.Mat().createAIJ((size, size), csr=pattern, comm=PETSc.COMM_SELF)
-    orders = graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
+    orders = graph.getOrdering(ORDERING)
     order = orders[0].getIndices().astype(np.intp)
     for petsc_object in (graph, *orders):
         petsc_object.destroy()

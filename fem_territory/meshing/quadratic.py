@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
-from .mesh import QUARTERS, SIDES, NestedMeshes
+from .mesh import QUARTERS, SIDES, Mesh, NestedMeshes
 
 _CHUNK = 200_000
 _ROUNDING = 1e-10
@@ -18,6 +18,17 @@ def quadratic_basis(barycentric: Floats) -> Floats:
     """The six shape functions, at rows of barycentric coordinates."""
     midpoints = 4 * barycentric[:, SIDES[:, 0]] * barycentric[:, SIDES[:, 1]]
     return np.hstack([barycentric * (2 * barycentric - 1), midpoints])
+
+
+def prolong_quadratic(parent: Mesh, mesh: Mesh, values: Floats) -> Floats:
+    """Rows of values at the vertices of `mesh`, as quadratic fields on its parent, at those of its own refinement."""
+    nodes = np.vstack([np.eye(3), np.eye(3)[SIDES].mean(axis=1)])
+    weights = quadratic_basis(nodes[QUARTERS[:, SIDES]].mean(axis=2).reshape(12, 3))
+    cells, midpoints = parent.quadratic_cells, len(mesh.points) + mesh.side_edges.reshape(-1, 12)
+    refined = np.empty((len(values), len(mesh.points) + len(mesh.edges)))
+    for row, result in zip(values, refined, strict=True):
+        result[: len(row)], result[midpoints] = row, row[cells] @ weights.T
+    return refined
 
 
 @dataclass(frozen=True, eq=False)
