@@ -98,13 +98,18 @@ def inexact_error(moved: float) -> NoSolutionError:
     )
 
 
-def cautions(packs: tuple[Pack, ...], health: Health, mesh_errors: Floats | None, size_m: float) -> list[str]:
+def load_cautions(health: Health) -> list[str]:
     notes = []
     if health.load > HIGH_LOAD:
         notes.append(
             f"The scent load reaches {health.load:.3f}, near the blow-up at 1, where peak scent depends on the mesh. "
             "Lower m, or check the result on a finer mesh."
         )
+    return notes
+
+
+def mesh_cautions(packs: tuple[Pack, ...], mesh_errors: Floats | None, size_m: float) -> list[str]:
+    notes = []
     remedy = f"Lower [mesh] size from {size_m:g} m."
     if mesh_errors is None:
         notes.append(f"The mesh is too coarse for the borders: one twice as coarse has no solution. {remedy}")

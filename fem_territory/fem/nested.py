@@ -63,7 +63,12 @@ class NestedNewton:
         self._ranks = levels[0].equations.space.ranks
 
     def from_nothing(
-        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], persist: bool, tolerance: float, hint: Floats | None
+        self,
+        coefficients_on: CoefficientsOn,
+        packs: tuple[Pack, ...],
+        persist: bool,
+        tolerance: float,
+        hint: Floats | None,
     ) -> SteadyState:
         """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may.
 
@@ -109,6 +114,19 @@ class NestedNewton:
             outcomes.append(outcome)
         self._require_steady_state(outcomes[-2], outcomes[-1], packs, "")
         return self._extrapolated(outcomes)
+
+    def third_shape(self, coefficients_on: CoefficientsOn, state: SteadyState, tolerance: float) -> Floats | None:
+        """The shape on the last mesh but two, which is solved now if it was passed over. None where there is none."""
+        index = len(self.levels) - 3
+        if index < 0 or state.correction is None:
+            return None
+        if len(state.outcomes) > 2:
+            return state.outcomes[-3].shape if state.outcomes[-3].is_sound else None
+        coefficients, shape = coefficients_on(index), state.coarse.shape[:, : len(self.meshes.levels[index].points)]
+        path = Path(self.levels[index], coefficients, tolerance)
+        reached = path.jump(self._density(index, shape, coefficients))
+        outcome = reached and self._finish(index, coefficients, path, reached)
+        return outcome.shape if outcome and outcome.is_sound else None
 
     def mesh_errors(self, state: SteadyState) -> Floats | None:
         """For each pack, an estimate of the finest mesh's mean error in log u."""

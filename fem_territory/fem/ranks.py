@@ -23,6 +23,11 @@ class RankGrid:
         """The sum over every pack, of an array with a row for each of this rank's."""
         return _summed(self.across_packs, values.sum(axis=0))
 
+    def pack_max(self, values: Floats) -> Floats:
+        largest = values.max(axis=0)
+        self.across_packs.Allreduce(MPI.IN_PLACE, largest, MPI.MAX)
+        return largest
+
     def mesh_sum(self, values: Floats) -> Floats:
         return _summed(self.across_mesh, values)
 

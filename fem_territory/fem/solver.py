@@ -19,14 +19,17 @@ from ..meshing.quadrature import MAX_POINTS
 from ..model.model import Model, with_dens
 from ..results.solution import Diagnostics, Solution, quadrature_for
 from . import guards
+from .accuracy import Accuracy
 from .assembly import EdgeAssembler, FormAssembler
-from .coefficients import Coefficients, CoefficientSampler
+from .coefficients import CoefficientSampler
 from .equations import Equations
-from .nested import NestedNewton, SteadyState
+from .nested import CoefficientsOn, NestedNewton, SteadyState
 from .newton import Newton
 from .options import petsc_options, unused
 from .ranks import RankGrid
 from .space import Space
+
+_NEWTON_SHARE, _LOOSEST_NEWTON = 1e-3, 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class SolverSettings:
     petsc_options: Mapping[str, str] = field(default_factory=dict)
     max_quadrature_points: int = MAX_POINTS
     multigrid_from: float = 3_000  # vertices; smaller meshes are factored
+    mesh_tolerance: float | None = None  # in log u, where the meshes are made to meet one
     is_alone: bool = False  # each rank solves by itself
 
 
@@ -63,7 +67,9 @@ class Solver:
         self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else MPI.COMM_WORLD, len(self.packs))
         resources.callback(self.ranks.close)
         self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
-        are_factored = [index == 0 or len(mesh.points) < settings.multigrid_from for index, mesh in enumerate(meshes.levels)]
+        are_factored = [
+            index == 0 or len(mesh.points) < settings.multigrid_from for index, mesh in enumerate(meshes.levels)
+        ]
         spaces = [
             Space(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines, is_factored)
             for mesh, is_factored in zip(meshes.levels, are_factored, strict=True)
@@ -104,7 +110,8 @@ class Solver:
 
     def solve(self, values: Mapping[str, float], start: Solution | None = None) -> Solution:
         """The steady state at these values, on every rank. `start` is a like solution, on any mesh."""
-        return self.solution(values, self.steady_state(values, start=start))
+        state = self.steady_state(values, start=start)
+        return self.solution(values, state, self.accuracy(values, state))
 
     def steady_state(
         self,
@@ -119,24 +126,35 @@ class Solver:
         `tolerance` loosens Newton's own, from an earlier state.
         """
 
-        def coefficients_on(level: int) -> Coefficients:
-            return self.sampler.sample(level, self.own_packs, values)
-
         self.solves += 1
-        packs = with_dens(self.packs, values)
+        coefficients_on, packs = self._coefficients(values), with_dens(self.packs, values)
         with self.solving():
-            warm = self.nested.from_earlier(coefficients_on, packs, earlier, tolerance) if earlier else None
-            return warm or self.nested.from_nothing(coefficients_on, packs, persist, 0.0, start and self._hint(start))
+            if earlier and (warm := self.nested.from_earlier(coefficients_on, packs, earlier, tolerance)):
+                return warm
+            hint = start and self._hint(start)
+            return self.nested.from_nothing(coefficients_on, packs, persist, self._newton_tolerance, hint)
+
+    def accuracy(self, values: Mapping[str, float], state: SteadyState) -> Accuracy | None:
+        """None without a solution on each of three meshes."""
+        with self.solving():
+            third = self.nested.third_shape(self._coefficients(values), state, self._newton_tolerance)
+            return None if third is None else Accuracy.of(self.meshes, self.levels[-1].equations.space, third, state)
+
+    @property
+    def _newton_tolerance(self) -> float:
+        """Where an accuracy is asked for, Newton need only stay well within it."""
+        return min(_NEWTON_SHARE * (self._settings.mesh_tolerance or 0), _LOOSEST_NEWTON)
+
+    def _coefficients(self, values: Mapping[str, float]) -> CoefficientsOn:
+        return lambda level: self.sampler.sample(level, self.own_packs, values)
 
     def _hint(self, start: Solution) -> Floats:
         """A solution's shapes on our coarsest mesh. A pack that it lacks starts in a fair share of the ground."""
         points = self.meshes.levels[0].points
         is_same_mesh = np.array_equal(start.mesh.nodes[: len(points)], points)
         shapes = start.shapes[:, : len(points)] if is_same_mesh else start.shapes @ start.mesh.interpolation(points).T
-        known, reach_m = (
-            dict(zip(start.pack_names, shapes, strict=True)),
-            self.landscape.length_m / len(self.packs) ** 0.5,
-        )
+        known = dict(zip(start.pack_names, shapes, strict=True))
+        reach_m = self.landscape.length_m / len(self.packs) ** 0.5
         return np.array(
             [
                 known[pack.name] if pack.name in known else -4 * np.linalg.norm(points - pack.den, axis=1) / reach_m
@@ -144,13 +162,15 @@ class Solver:
             ]
         )
 
-    def solution(self, values: Mapping[str, float], state: SteadyState) -> Solution:
+    def solution(self, values: Mapping[str, float], state: SteadyState, accuracy: Accuracy | None = None) -> Solution:
         shape, errors = state.shape, self.nested.mesh_errors(state)
         with self.stopwatch.stage("normalise"):
             for row, pack in zip(shape, self.own_packs, strict=True):
                 potential = self.sampler.quadrature_potential(values, pack)
                 row -= self.quadrature.log_integral(self.quadrature.interpolate(row) + potential)
-        warnings = guards.cautions(self.packs, state.fine.health, errors, self.meshes.size_m)
+        warnings = guards.load_cautions(state.fine.health)
+        if self._settings.mesh_tolerance is None:
+            warnings += guards.mesh_cautions(self.packs, errors, self.meshes.size_m)
         if self._unused_options:
             warnings.append(f"PETSc did not use {listed(sorted(self._unused_options))}. Check the option's spelling.")
         diagnostics = Diagnostics(
@@ -159,6 +179,7 @@ class Solver:
             max_scent_load=state.fine.health.load,
             mesh_error=None if errors is None else float(errors.max()),
             warnings=tuple(warnings),
+            error_estimate=accuracy and accuracy.error,
         )
         parameters = {key: float(values[key]) for key in self.model.keys([pack.name for pack in self.packs])}
         packs, shapes = with_dens(self.packs, values), self.ranks.every_pack(shape)

@@ -18,7 +18,7 @@ from .delaunay import with_sound_rim
 from .mesh import Mesh, NestedMeshes, signed_areas
 from .outline import meshed_outline
 from .seams import slit
-from .sizing import SizeField, Steepness, automatic_size, vertex_estimate
+from .sizing import SizeField, SizeGrid, Steepness, automatic_size, vertex_estimate
 
 _TRIANGLE = 2  # gmsh's element type
 _FRONTAL_DELAUNAY = 6
@@ -34,13 +34,27 @@ def mesh_landscape(landscape: Landscape, dens: Floats, size_m: float | None = No
     if size_m is None:
         steepness = Steepness.of(landscape)
         size_m = automatic_size(landscape, dens, steepness)
-    size_m = min(size_m, landscape.length_m)
+    return _nested(landscape, dens, min(size_m, landscape.length_m), steepness)
+
+
+def mesh_graded(landscape: Landscape, dens: Floats, sizes: SizeGrid) -> NestedMeshes:
+    """At least three nested meshes, which an estimate of the error needs. The finest has these edge lengths."""
+    typical_m = float(np.mean(sizes.sizes_m**-2.0) ** -0.5)
+    return _nested(landscape, dens, float(f"{min(typical_m, landscape.length_m / 4):.3g}"), sizes)
+
+
+def _nested(landscape: Landscape, dens: Floats, size_m: float, guide: Steepness | SizeGrid | None) -> NestedMeshes:
     outline = meshed_outline(landscape.area, size_m)
     lines = BarrierLines.of(landscape.barriers, landscape.area, outline, size_m) if landscape.barriers else None
-    refinements = _refinements(outline, len(dens), size_m, lines)
-    if steepness is not None:
-        refinements = min(refinements, 2)  # a coarser base could not follow the valleys
-    sizes = SizeField(size_m * 2**refinements, outline, dens, steepness, lines)
+    refinements, ground = _refinements(outline, len(dens), size_m, lines), None
+    # Too coarse a base could not follow its guide.
+    if isinstance(guide, Steepness):
+        refinements = min(refinements, 2)
+        ground = guide.sizes(size_m * 2**refinements)
+    elif guide:
+        refinements = max(2, refinements - 1)
+        ground = guide.scaled(4.0**-refinements)
+    sizes = SizeField(size_m * 2**refinements, outline, dens, ground, lines)
     base = slit(_triangulate(lines.outline, sizes, lines.segments), lines) if lines else _triangulate(outline, sizes)
     return NestedMeshes.from_base(with_sound_rim(base), refinements, size_m, outline, lines)
 

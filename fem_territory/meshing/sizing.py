@@ -26,6 +26,32 @@ def vertex_estimate(area_m2: float, size_m: float) -> float:
     return area_m2 / (max(size_m, 1e-6) ** 2 * math.sqrt(3) / 2)
 
 
+def size_for(area_m2: float, vertices: float) -> float:
+    return math.sqrt(vertex_estimate(area_m2, 1.0) / vertices)
+
+
+@dataclass(frozen=True, eq=False)
+class SizeGrid:
+    """Edge lengths on a north-up grid, whose first row is its southernmost."""
+
+    sizes_m: Floats
+    corner: Floats
+    step_m: float
+
+    @classmethod
+    def uniform(cls, size_m: float, area: shapely.Polygon) -> "SizeGrid":
+        return cls(np.full((1, 1), size_m), np.array(area.bounds[:2]), math.inf)
+
+    def scaled(self, factor: float) -> "SizeGrid":
+        """For this many times the vertices."""
+        return SizeGrid(self.sizes_m / math.sqrt(factor), self.corner, self.step_m)
+
+    def at(self, x: float, y: float) -> float:
+        rows, columns = self.sizes_m.shape
+        column, row = round((x - self.corner[0]) / self.step_m), round((y - self.corner[1]) / self.step_m)
+        return float(self.sizes_m[min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)])
+
+
 @dataclass(frozen=True, eq=False)
 class Steepness:
     """The terrain's slope on a coarse north-up grid over the study area."""
@@ -48,6 +74,13 @@ class Steepness:
         inside |= not inside.any()
         typical = float(np.sqrt(np.mean(slope[inside] ** 2)))
         return cls(slope, np.array([west, south]), step, typical, float(height[inside].std()))
+
+    def sizes(self, size_m: float) -> SizeGrid:
+        """`size_m`, and less on steep ground."""
+        smooth = ndimage.gaussian_filter(self.slope, size_m / self.step_m / 2, mode="nearest")
+        # A slope of 1 in 10 counts as gentle even where nothing is steeper.
+        steep = np.clip(smooth / max(1.5 * self.typical, 0.1), 0, 1)
+        return SizeGrid(size_m / (1 + (_STEEP_REFINEMENT - 1) * steep**2), self.corner, self.step_m)
 
 
 def automatic_size(landscape: Landscape, dens: Floats, steepness: Steepness) -> float:
@@ -73,17 +106,17 @@ def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) 
 
 
 class SizeField:
-    """Edge length over the study area: `size_m`, less on steep ground, and least at the dens."""
+    """Edge length over the study area: that of the `ground`, or else `size_m`, and least at the dens."""
 
     def __init__(
         self,
         size_m: float,
         area: shapely.Polygon,
         dens: Floats,
-        steepness: Steepness | None,
+        ground: SizeGrid | None,
         lines: BarrierLines | None = None,
     ) -> None:
-        self.size_m, self._steepness = size_m, steepness
+        self.size_m, self._ground = size_m, ground
         self.dens = _distinct(dens, size_m / 100)
         # Crowded dens, and those near the outline, need smaller triangles to stay well shaped.
         to_neighbour = KDTree(self.dens).query(self.dens, k=2)[0][:, 1]
@@ -103,17 +136,9 @@ class SizeField:
             corners, shortest = np.vstack([corners, ends]), np.concatenate([shortest, spacings])
         is_short = _SHORT_SIDE_SIZE * shortest < size_m
         self._corners, self._corner_sizes = KDTree(corners[is_short]), _SHORT_SIDE_SIZE * shortest[is_short]
-        if steepness is not None:
-            smooth = ndimage.gaussian_filter(steepness.slope, size_m / steepness.step_m / 2, mode="nearest")
-            # A slope of 1 in 10 counts as gentle even where nothing is steeper.
-            steep = np.clip(smooth / max(1.5 * steepness.typical, 0.1), 0, 1)
-            self._ground_sizes = size_m / (1 + (_STEEP_REFINEMENT - 1) * steep**2)
 
     def __call__(self, x: float, y: float) -> float:
-        size = self.size_m
-        if self._steepness is not None:
-            column, row = np.rint((np.array([x, y]) - self._steepness.corner) / self._steepness.step_m).astype(int)
-            size = self._ground_sizes[row, column]
+        size = self._ground.at(x, y) if self._ground else self.size_m
         if self._corners.n:
             distances, nearest = self._corners.query((x, y), list(range(1, min(self._corners.n, 4) + 1)))
             size = min(size, (self._corner_sizes[nearest] + _SHORE_GROWTH * distances).min())

@@ -30,6 +30,7 @@ class Diagnostics:
     max_scent_load: float
     mesh_error: float | None  # the worst pack's mean error in log u on the finest mesh, before extrapolation
     warnings: tuple[str, ...]
+    error_estimate: float | None = None  # the largest error in log u that is left after extrapolation
 
 
 def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model, max_points: int = MAX_POINTS) -> Quadrature:

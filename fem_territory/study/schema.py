@@ -84,13 +84,17 @@ class PackKeys(Section):
 
 class MeshKeys(Section):
     size: Positive | None = None
+    tolerance: Annotated[Number, Field(ge=1e-6, le=1)] | None = None
+    max_vertices: Annotated[int, Field(strict=True, ge=100)] | None = None
     file: str | None = None
     crs: Crs | None = None
 
     @model_validator(mode="after")
     def _require_one_source(self) -> "MeshKeys":
-        if self.size and self.file:
-            raise ValueError("give either size or file")
+        if sum(value is not None for value in (self.size, self.tolerance, self.file)) > 1:
+            raise ValueError("give only one of size, tolerance and file")
+        if self.max_vertices and not self.tolerance:
+            raise ValueError("max_vertices limits the meshes that a tolerance makes. Give tolerance too, or remove it")
         return self
 
 

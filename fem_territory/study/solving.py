@@ -7,9 +7,10 @@ from typing import Any
 from ..core.atomic import check_destination, replace_files
 from ..core.errors import NoSolutionError
 from ..core.parallel import on_root
-from ..core.progress import log
 from ..meshing.delaunay import flipped_to_delaunay
+from ..meshing.mesh import NestedMeshes
 from ..results.solution import Solution
+from .adapting import solve_as_asked
 from .models import StatedModel, require_values
 from .workspace import Workspace
 
@@ -21,7 +22,7 @@ RESULT_FILES = (
 
 def write_mesh(workspace: Workspace, folder: Path) -> int:
     on_root(lambda: check_destination(folder, ("mesh.msh", "mesh.png")))
-    meshes, landscape = workspace.meshes, workspace.inputs.landscape
+    meshes, landscape = _meshes_to_show(workspace), workspace.inputs.landscape
 
     def write() -> None:
         from ..meshing.generate import write_msh
@@ -38,6 +39,16 @@ def write_mesh(workspace: Workspace, folder: Path) -> int:
     return len(meshes.finest.points)
 
 
+def _meshes_to_show(workspace: Workspace) -> NestedMeshes:
+    """A tolerance gives each model meshes of its own, so take the first model's."""
+    if workspace.tolerance is None:
+        return workspace.meshes
+    stated = workspace.chosen(None)[0]
+    require_values(workspace.file, stated, workspace.inputs.pack_names)
+    with workspace.naming(stated.model):
+        return solve_as_asked(workspace, stated.model, stated.values, workspace.new_stopwatch())[1]
+
+
 def require_solvable(workspace: Workspace, chosen: Sequence[StatedModel], output: Path | None) -> None:
     for stated in chosen:
         require_values(workspace.file, stated, workspace.inputs.pack_names)
@@ -48,9 +59,8 @@ def require_solvable(workspace: Workspace, chosen: Sequence[StatedModel], output
 def solve_model(workspace: Workspace, stated: StatedModel, output: Path | None) -> tuple[Solution, dict[str, Any]]:
     """The solution, and the summary of what was written."""
     model, stopwatch = stated.model, workspace.new_stopwatch()
-    with workspace.naming(model), workspace.solver(model, stopwatch) as solver:
-        log.info("Solving %s: %d packs on %s vertices", model.name, len(solver.packs), f"{len(solver.mesh.nodes):,}")
-        solution = workspace.with_input_warnings(solver.solve(stated.values))
+    with workspace.naming(model):
+        solution = workspace.with_input_warnings(solve_as_asked(workspace, model, stated.values, stopwatch)[0])
     if output is None:
         return solution, {}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +15,9 @@ from ..core.errors import InputError, NoSolutionError, choices
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.progress import Stopwatch
 from ..landscape.fixes import Fixes
-from ..landscape.landscape import den_points
+from ..landscape.landscape import Pack, den_points
 from ..meshing.mesh import NestedMeshes
-from ..meshing.sizing import expected_vertices
+from ..meshing.sizing import SizeGrid, expected_vertices
 from ..model.model import Model
 from ..results.solution import Solution
 from .file import StudyFile
@@ -72,6 +73,24 @@ class Workspace:
         with self.stopwatch.stage("mesh", "Meshing"):
             return on_root(self._make_meshes)
 
+    @property
+    def tolerance(self) -> float | None:
+        return self.file.keys.mesh.tolerance
+
+    def graded_meshes(self, packs: tuple[Pack, ...], sizes: SizeGrid) -> NestedMeshes:
+        def make() -> NestedMeshes:
+            with _needing("Meshing needs gmsh", "python-gmsh"):
+                from ..meshing.generate import mesh_graded
+            return mesh_graded(self.inputs.landscape, den_points(packs), sizes)
+
+        return on_root(make)
+
+    def on(self, meshes: NestedMeshes) -> "Workspace":
+        """The same study, on other meshes."""
+        moved = copy(self)
+        moved.meshes = meshes
+        return moved
+
     @contextmanager
     def solver(
         self, model: Model, stopwatch: Stopwatch, meshes: NestedMeshes | None = None, **settings: Any
@@ -80,13 +99,14 @@ class Workspace:
             with _needing("Solving needs DOLFINx, PETSc and MPI", "fenics-dolfinx"):
                 from ..fem.solver import Solver, SolverSettings
             keys, inputs = self.file.keys.solver, self.inputs
-            chosen = SolverSettings(keys.assembly, keys.petsc_options, **settings)
+            chosen = SolverSettings(keys.assembly, keys.petsc_options, mesh_tolerance=self.tolerance, **settings)
             with Solver(inputs.landscape, inputs.packs, model, meshes or self.meshes, chosen, stopwatch) as solver:
                 yield solver
 
     def new_stopwatch(self) -> Stopwatch:
         """One model's clock, which starts with the time spent reading and meshing."""
-        _ = self.meshes
+        if self.tolerance is None:
+            _ = self.meshes
         return Stopwatch(self.stopwatch.seconds)
 
     @contextmanager
