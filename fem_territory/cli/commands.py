@@ -95,7 +95,7 @@ def solve(study: StudyPath, output: Output, model: ModelName = None, size: MeshS
     from .terminal import progress
 
     with progress():
-        outcomes = list(solve_each(open_workspace(study, size, petsc), model, output))
+        outcomes = solve_each(open_workspace(study, size, petsc), model, output)
     show_solved([outcome for outcome in outcomes if isinstance(outcome, dict)], output)
     raise_failures(outcome for outcome in outcomes if isinstance(outcome, ft.NoSolutionError))
 

@@ -27,6 +27,8 @@ def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
             headings += ["Fixes", "log L"]
             rows.append(["All", "", "", *_scores(summary)])
         show_table(headings, rows)
+        if (error := summary["error_estimate"]) is not None:
+            say(f"On {summary['vertices']:,} vertices, log density is right to about {error:.1g}.")
 
 
 def show_comparison(comparison: "Comparison", output: Path) -> None:

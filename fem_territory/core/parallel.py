@@ -12,11 +12,35 @@ from .errors import TerritoryError
 
 T = TypeVar("T")
 
+_teams: list[Any] = []
+
 _LAUNCHER_VARIABLES = ("PMI_SIZE", "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_SIZE")
 
 
 def world() -> Any:
-    """MPI's world communicator, or None where this process is alone."""
+    """The ranks that work together here, which are all of them except `within` a team. None for one alone."""
+    if not _teams:
+        return _whole_job()
+    return _teams[-1] if _teams[-1].size > 1 else None
+
+
+@contextmanager
+def within(team: Any) -> Iterator[None]:
+    """Make this communicator the world for a while, and then free it."""
+    _teams.append(team)
+    try:
+        with abort_on_surprise():
+            yield
+    finally:
+        _teams.pop().Free()
+
+
+def job_rank() -> int:
+    comm = _whole_job()
+    return 0 if comm is None else int(comm.rank)
+
+
+def _whole_job() -> Any:
     if "mpi4py.MPI" not in sys.modules and not any(name in os.environ for name in _LAUNCHER_VARIABLES):
         return None
     try:
@@ -27,8 +51,7 @@ def world() -> Any:
 
 
 def is_root() -> bool:
-    comm = world()
-    return comm is None or comm.rank == 0
+    return job_rank() == 0
 
 
 def rank_count() -> int:
@@ -75,7 +98,7 @@ def abort_on_surprise() -> Iterator[None]:
     except TerritoryError:
         raise
     except (Exception, KeyboardInterrupt) as error:
-        comm = world()
+        comm = _whole_job()
         if comm is None:
             raise
         interrupted = isinstance(error, KeyboardInterrupt)

@@ -2,12 +2,13 @@
 
 Rasters vary within a triangle, so a vertex takes local means, weighted by its hat function: that of
 exp(potential), which holds the animals and their scent, and the geometric one of the conductance D exp(potential).
+Scent acts on the flux, which runs where the conductance is high, so its mean is weighted by that.
 The means vary smoothly with the mesh size, which is what lets extrapolation work on rough ground.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -21,7 +22,13 @@ from .crossings import CrossingSampler
 from .space import Space
 
 T = TypeVar("T")
-_Habitat = tuple[Floats, Floats, float]  # the potential, the log mobility and the log speed
+
+
+class _Habitat(NamedTuple):
+    potential: Floats
+    log_mobility: Floats
+    log_speed: float
+    channelling: Floats  # the scent where the flux runs, over its plain local mean
 
 
 @dataclass(frozen=True)
@@ -61,16 +68,14 @@ class CoefficientSampler:
         movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
-        (potential, log_mobility, log_speed), packs = (
-            map(np.array, zip(*habitats, strict=True)),
-            with_dens(packs, values),
-        )
+        potential, log_mobility, log_speed, channelling = map(np.array, zip(*habitats, strict=True))
+        packs = with_dens(packs, values)
         return Coefficients(
             potential=potential,
             log_mobility=log_mobility,
             distance=self._distances_m(level, packs) / self._landscape.length_m,
             homing=_rows(movements, "homing"),
-            scent_response=_rows(movements, "scent_response"),
+            scent_response=_rows(movements, "scent_response") * channelling,
             over_marking=_rows(movements, "over_marking"),
             log_speed=log_speed[:, None],
             crossings=self._crossings.sample(self._spaces[level], packs, values, log_speed),
@@ -97,24 +102,26 @@ class CoefficientSampler:
     def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[_Habitat]:
         movement = self._model.movement(self._quadrature_site, values, pack.name)
         if np.ndim(movement.potential) == np.ndim(movement.log_mobility) == 0:
-            log_speed = float(movement.log_mobility)
+            speed, even = float(movement.log_mobility), np.ones(1)
             return [
-                (np.full(space.owned, movement.potential), np.zeros(space.owned), log_speed) for space in self._spaces
+                _Habitat(np.full(space.owned, movement.potential), np.zeros(space.owned), speed, even)
+                for space in self._spaces
             ]
         potential = np.broadcast_to(movement.potential, len(self._quadrature.points))
-        peak = potential.max()
-        capacities = self._hat_integrals(np.exp(np.maximum(potential - peak, -700)))
-        log_conductances = self._hat_integrals(potential + movement.log_mobility)
+        log_conductance = potential + movement.log_mobility
+        crowd, flow = (np.exp(np.maximum(each - each.max(), -340)) for each in (potential, log_conductance))
+        integrals = map(self._hat_integrals, (crowd, log_conductance, flow, crowd * flow))
         means = []
-        for space, area, capacity, log_conductance in zip(
-            self._spaces, self._hat_areas, capacities, log_conductances, strict=True
+        for space, area, capacity, log_conductances, flows, crowded_flows in zip(
+            self._spaces, self._hat_areas, *integrals, strict=True
         ):
-            nodal_potential = peak + np.log(capacity / area)
-            log_mobility = log_conductance / area - nodal_potential
+            nodal_potential = potential.max() + np.log(capacity / area)
+            log_mobility = log_conductances / area - nodal_potential
             # The steady state ignores the mobility's scale, so make it 1 where the animals are.
             log_speed = float(log_mobility @ capacity / capacity.sum())
-            nodal = (space.from_mesh_order(each) for each in (nodal_potential, log_mobility - log_speed))
-            means.append((*nodal, log_speed))
+            own = space.from_mesh_order
+            channelling = own(crowded_flows / flows * area / capacity)
+            means.append(_Habitat(own(nodal_potential), own(log_mobility - log_speed), log_speed, channelling))
         return means
 
     def _hat_integrals(self, values: Floats) -> list[Floats]:

@@ -156,7 +156,7 @@ class NestedNewton:
         return from_end <= len(state.outcomes) and state.outcomes[-from_end].is_sound
 
     def _next_shape(self, outcomes: list[Outcome]) -> Floats:
-        """A guess at the next mesh's shape. Where two meshes agree fairly well, their difference says what is to come."""
+        """A guess at the next mesh's shape. Where two meshes agree fairly well, it follows their trend."""
         meshes, last = self.meshes.levels[: len(outcomes)], outcomes[-1].shape
         if len(outcomes) > 1 and all(outcome.is_complete and outcome.is_a_start for outcome in outcomes[-2:]):
             change = meshes[-2].prolong(last[:, : len(meshes[-2].points)] - outcomes[-2].shape)

@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 from ..core.arrays import Floats
 from ..core.errors import listed
-from ..core.parallel import abort_on_surprise
+from ..core.parallel import abort_on_surprise, world
 from ..core.progress import Stopwatch
 from ..landscape.landscape import Landscape, Pack, relative_sizes
 from ..meshing.mesh import NestedMeshes
@@ -64,7 +64,7 @@ class Solver:
 
     def _build(self, resources: ExitStack) -> None:
         landscape, model, meshes, settings = self.landscape, self.model, self.meshes, self._settings
-        self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else MPI.COMM_WORLD, len(self.packs))
+        self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else world() or MPI.COMM_SELF, len(self.packs))
         resources.callback(self.ranks.close)
         self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
         are_factored = [

@@ -32,7 +32,13 @@ class Space:
     """
 
     def __init__(
-        self, mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch, lines: BarrierLines | None = None, is_factored: bool = True
+        self,
+        mesh: Mesh,
+        length_m: float,
+        ranks: RankGrid,
+        stopwatch: Stopwatch,
+        lines: BarrierLines | None = None,
+        is_factored: bool = True,
     ) -> None:
         self.ranks, self.comm, self.vertex_count = ranks, ranks.across_mesh, len(mesh.points)
         self.is_in_elimination_order = is_factored and self.comm.size == 1

@@ -14,6 +14,8 @@ from .kde import Kde, has_spread, polygon_area_km2, tuned_kde
 FOLDS = 5
 BASELINES = ("uniform", "kde", "kde_cv")
 
+Prediction = tuple[Ints, Floats, Bools]  # some fixes, their log density, and which ranges each lies in
+
 
 def contiguous_folds(fixes: Fixes) -> Ints:
     """Each fix's fold. Within a pack, each fold is one stretch of time."""
@@ -22,6 +24,16 @@ def contiguous_folds(fixes: Fixes) -> Ints:
         for fold, stretch in enumerate(np.array_split(order, FOLDS)):
             folds[stretch] = fold
     return folds
+
+
+def predicted(solution: Solution, fixes: Fixes, held: Bools) -> list[Prediction]:
+    quadrature, predictions = ranking_quadrature(solution), []
+    for pack, everywhere in enumerate(log_densities_at_quadrature(solution, quadrature)):
+        if (indices := np.flatnonzero(held & (fixes.pack == pack))).size:
+            probe = Probe(solution, fixes.points[indices])
+            bounds = highest_density_regions(everywhere, quadrature.weights_km2, LEVELS)[0]
+            predictions.append((indices, probe.log_likelihood(pack), probe.log_density(pack)[:, None] >= bounds))
+    return predictions
 
 
 class HeldOut:
@@ -34,14 +46,6 @@ class HeldOut:
 
     def add(self, indices: Ints, log_density: Floats | float, inside: Bools | tuple[float, ...]) -> None:
         self._log_density[indices], self._inside[indices] = log_density, inside
-
-    def add_solution(self, solution: Solution, held: Bools) -> None:
-        quadrature = ranking_quadrature(solution)
-        for pack, everywhere in enumerate(log_densities_at_quadrature(solution, quadrature)):
-            if (indices := np.flatnonzero(held & (self._fixes.pack == pack))).size:
-                probe = Probe(solution, self._fixes.points[indices])
-                bounds = highest_density_regions(everywhere, quadrature.weights_km2, LEVELS)[0]
-                self.add(indices, probe.log_likelihood(pack), probe.log_density(pack)[:, None] >= bounds)
 
     def summary(self) -> dict[str, Any]:
         fixes, (core, whole) = self._fixes, self._inside.mean(axis=0).tolist()

@@ -13,8 +13,8 @@ from ..core.arrays import Floats
 from .mesh import Mesh, NestedMeshes, signed_areas
 from .sizing import SizeGrid
 
-_RANGE = (1 / 3, 4.0)  # of edge lengths, about their mean
-_GROWTH = 0.08  # of the finest mesh's edge length, for each metre
+_RANGE = (1 / 4, 5.0)  # of edge lengths, about their mean
+_GROWTH = 0.1  # of the finest mesh's edge length, for each metre
 _GRID_STEPS = (100, 700)
 _STEPS_PER_OCTAVE = 32
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import count
 from typing import TYPE_CHECKING
 
-from ..core.errors import NoSolutionError
+from ..core.errors import InputError, NoSolutionError
 from ..core.progress import Stopwatch, log
+from ..landscape.landscape import Pack
 from ..meshing.grading import Grading
 from ..meshing.mesh import NestedMeshes
 from ..meshing.sizing import SizeGrid, size_for
@@ -16,9 +18,9 @@ from .workspace import Workspace
 if TYPE_CHECKING:
     from ..fem.accuracy import Accuracy
 
-_AIM = 0.6  # of the tolerance, so that one more mesh is usually enough
-_GROWTH = (1.2, 8.0)  # of the vertices, from one mesh to the next
-_ROUNDS = 8
+_AIM = 0.9  # of the tolerance
+_LEAST_GROWTH = 1.2  # of the vertices, from one mesh to the next
+_ROUNDS, _MESHING_TRIES = 12, 6
 _FIRST_VERTICES, _FIRST_VERTICES_PER_PACK = 700, 100
 _MOST_VERTICES, _MOST_UNKNOWNS, _MOST_VERTICES_PER_PACK = 300_000, 4_000_000, 400
 
@@ -32,38 +34,53 @@ def solve_as_asked(
         return _solve_on(workspace, model, values, stopwatch, workspace.meshes, start)[0], workspace.meshes
 
     packs, most = with_dens(workspace.inputs.packs, values), _most_vertices(workspace)
-    area, iterations, is_last = workspace.inputs.landscape.area, 0, False
-    first_m = size_for(area.area, min(max(_FIRST_VERTICES, _FIRST_VERTICES_PER_PACK * len(packs)), most / 2))
-    sizes = SizeGrid.uniform(first_m, area)
-    best: tuple[Solution, NestedMeshes] | None = None
-    for number in range(1, _ROUNDS + 1):
+    area, iterations = workspace.inputs.landscape.area, 0
+    wanted = min(max(_FIRST_VERTICES, _FIRST_VERTICES_PER_PACK * len(packs)), most / 2)
+    sizes, is_last = SizeGrid.uniform(size_for(area.area, wanted), area), False
+    for number in count(1):
         with stopwatch.stage("mesh"):
-            meshes = workspace.graded_meshes(packs, sizes)
+            meshes, sizes = _meshes_within(workspace, packs, sizes, most)
         vertices = len(meshes.finest.points)
-        is_last = is_last or number == _ROUNDS or vertices * _GROWTH[0] > most
+        room, is_last = most / vertices, is_last or number == _ROUNDS
         try:
             start, accuracy = _solve_on(workspace, model, values, stopwatch, meshes, start)
         except NoSolutionError:
-            # A coarse mesh can fail where a finer one would not.
-            if is_last or vertices >= workspace.expected_vertices():
+            shortfall = workspace.expected_vertices() / vertices
+            if is_last or min(room, shortfall) < _LEAST_GROWTH:
                 raise
-            sizes = sizes.scaled(min(max(4, workspace.expected_vertices() / vertices), 0.9 * most / vertices))
+            sizes = sizes.scaled(min(max(4, shortfall), room))  # a coarse mesh can fail where the usual one would not
             continue
         iterations += start.diagnostics.newton_iterations
-        best = replace(start, diagnostics=replace(start.diagnostics, newton_iterations=iterations)), meshes
         if is_last or (accuracy and accuracy.error <= tolerance):
             break
-        room = 0.9 * most / vertices
-        if accuracy is None:
-            sizes = sizes.scaled(min(4, room))
-            continue
         with stopwatch.stage("mesh"):
-            grading = Grading.of(meshes, accuracy.sources)
-            needed = (accuracy.error / (_AIM * tolerance)) ** (2 / accuracy.order) / grading.gain**2
-            factor = min(max(needed, _GROWTH[0]), _GROWTH[1], room)
-            sizes, is_last = grading.sizes(factor), factor == room and factor < 2
-    assert best is not None
-    return _with_verdict(best[0], tolerance, most), best[1]
+            sizes = _next_sizes(meshes, accuracy, tolerance, room) if accuracy else sizes.scaled(min(4, room))
+        is_last = room < _LEAST_GROWTH  # the vertices can still be better placed, once
+    assert start is not None
+    counted = replace(start, diagnostics=replace(start.diagnostics, newton_iterations=iterations))
+    return with_verdict(workspace, counted), meshes
+
+
+def _next_sizes(meshes: NestedMeshes, accuracy: "Accuracy", tolerance: float, room: float) -> SizeGrid:
+    grading = Grading.of(meshes, accuracy.sources)
+    needed = (accuracy.error / (_AIM * tolerance)) ** (2 / accuracy.order) / grading.gain**2
+    # Where the meshes converge slowly they have not yet seen the detail, so they are trusted less far.
+    return grading.sizes(min(max(needed, _LEAST_GROWTH), 2**accuracy.order, room))
+
+
+def _meshes_within(
+    workspace: Workspace, packs: tuple[Pack, ...], sizes: SizeGrid, most: int
+) -> tuple[NestedMeshes, SizeGrid]:
+    """Dens and shores take vertices of their own, so the sizes may have to give way."""
+    for _ in range(_MESHING_TRIES):
+        meshes = workspace.graded_meshes(packs, sizes)
+        if (vertices := len(meshes.finest.points)) <= most:
+            return meshes, sizes
+        sizes = sizes.scaled((0.95 * most / vertices) ** 1.3)
+    raise InputError(
+        f"{workspace.file.place('mesh')}: the outline and the dens alone need about {vertices:,} vertices, and the "
+        f"limit is {most:,}. Raise [mesh] max_vertices or [limits] unknowns, or give a size."
+    )
 
 
 def _solve_on(
@@ -89,13 +106,14 @@ def _most_vertices(workspace: Workspace) -> int:
     return max(1, min(keys.mesh.max_vertices or usual, keys.limits.unknowns // packs))
 
 
-def _with_verdict(solution: Solution, tolerance: float, most: int) -> Solution:
-    error = solution.diagnostics.error_estimate
-    if error is not None and error <= tolerance:
+def with_verdict(workspace: Workspace, solution: Solution) -> Solution:
+    """The solution, with a warning where it misses the study's tolerance."""
+    error, tolerance = solution.diagnostics.error_estimate, workspace.tolerance
+    if tolerance is None or (error is not None and error <= tolerance):
         return solution
     found = "could not be estimated" if error is None else f"is about {error:.2g}"
     warning = (
         f"The tolerance of {tolerance:g} is not met: on {len(solution.mesh.nodes):,} vertices the error in log u "
-        f"{found}. Raise [mesh] tolerance, or raise [mesh] max_vertices from {most:,}."
+        f"{found}. Raise [mesh] tolerance, or raise [mesh] max_vertices from {_most_vertices(workspace):,}."
     )
     return replace(solution, diagnostics=replace(solution.diagnostics, warnings=(*solution.warnings, warning)))

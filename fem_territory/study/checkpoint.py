@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields, is_dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.atomic import replace_file
-from ..core.parallel import on_root
+from ..core.parallel import job_rank, on_root
 from ..core.progress import log
 from ..inference.search import Memory
 
@@ -41,18 +40,23 @@ class Checkpoint:
         return remember
 
     def remove(self) -> None:
-        if self._path:
-            on_root(partial(self._path.unlink, missing_ok=True))
+        on_root(lambda: [path.unlink(missing_ok=True) for path in self._files()])
+
+    def _files(self) -> list[Path]:
+        """Teams of ranks that work side by side each keep their own."""
+        return sorted(self._path.parent.glob(f"{self._path.name}*")) if self._path else []
 
     def _read(self) -> dict[str, Any]:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            if self._path and (content := json.loads(self._path.read_bytes()))["digest"] == self._digest:
-                return dict(content["stages"])
-        return {}
+        stages: dict[str, Any] = {}
+        for path in self._files():
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                if (content := json.loads(path.read_bytes()))["digest"] == self._digest:
+                    stages |= content["stages"]
+        return stages
 
     def _write(self) -> None:
         if self._path:
-            with replace_file(self._path) as scratch:
+            with replace_file(self._path.with_name(f"{self._path.name}{job_rank() or ''}")) as scratch:
                 scratch.write_text(json.dumps({"digest": self._digest, "stages": self._stages}), encoding="utf-8")
 
 

@@ -16,6 +16,7 @@ from ..inference.uncertainty import Spread, spread_at
 from ..inference.unknowns import Parametrisation, parametrise
 from ..landscape.fixes import central_place
 from ..model.model import DEN_PARAMETERS, pack_key
+from .adapting import solve_as_asked
 from .models import StatedModel
 from .workspace import Workspace
 
@@ -100,3 +101,20 @@ def estimator_for(
 
         objectives = [TerritoryObjective(solver, fixes, parametrisation) for solver in solvers]
         yield Estimator(workspace, stated, parametrisation, objectives[0], objectives[-1])
+
+
+def settled_on_a_mesh(
+    workspace: Workspace, stated: StatedModel, stopwatch: Stopwatch | None = None, remember: Memory = no_memory
+) -> tuple[Workspace, StatedModel, Search | None]:
+    """A fit needs one mesh throughout. Given a tolerance, search on the usual mesh, and make one for the best values.
+
+    Returns the study on that mesh, the model starting from those values, and the search if there was one.
+    """
+    if workspace.tolerance is None:
+        return workspace, stated, None
+    stopwatch = stopwatch or Stopwatch()
+    with estimator_for(workspace, stated, stopwatch) as estimator:
+        rough = estimator.search(lambda key, kind, work: remember(f"first {key}", kind, work))
+    values = estimator.parametrisation.values(rough.best.theta)
+    meshes = solve_as_asked(workspace, stated.model, values, stopwatch)[1]
+    return workspace.on(meshes), replace(stated, values=values), rough

@@ -22,8 +22,9 @@ from ..inference.profiles import Profile, Surface, profile, surface
 from ..inference.search import Memory
 from ..inference.uncertainty import MOST_FOR_EXACT_CURVATURE, Spread
 from ..results.ranges import HomeRanges
+from .adapting import with_verdict
 from .audits import bootstrap, refit_wider
-from .estimating import Estimator, estimator_for
+from .estimating import Estimator, estimator_for, settled_on_a_mesh
 from .models import StatedModel
 from .record import data_digests
 from .workspace import Workspace
@@ -44,9 +45,11 @@ class Requests:
 
 def fit_model(workspace: Workspace, stated: StatedModel, requests: Requests, remember: Memory) -> Fit:
     model, stopwatch = stated.model, workspace.new_stopwatch()
+    data = data_digests(workspace)
+    workspace, stated, rough = settled_on_a_mesh(workspace, stated, stopwatch, remember)
     with estimator_for(workspace, stated, stopwatch) as estimator:
         log.info("Fitting %s: %d unknowns", model.name, len(estimator.parametrisation.keys))
-        found = estimator.search(remember)
+        found = estimator.search(remember, starts=rough and 1)
         best = found.best
         log.info("Fitting %s: intervals", model.name)
         mesh_error = 2 * abs(estimator.objective.value(best.theta) - estimator.objective.unextrapolated_value())
@@ -55,16 +58,17 @@ def fit_model(workspace: Workspace, stated: StatedModel, requests: Requests, rem
         ridge = _ridge(estimator, best, spread, remember)
     values = estimator.parametrisation.values(best.theta)
     with workspace.solver(model, stopwatch) as solver:
-        solution = solver.solution(values, solver.steady_state(values, state))
+        state = solver.steady_state(values, state)
+        solution = with_verdict(workspace, solver.solution(values, state, solver.accuracy(values, state)))
     extras: dict[str, Any] = {
         "bootstrap": bootstrap(workspace, stated, best, requests.replicates, remember) if requests.replicates else None,
         "wider": requests.wider
         and remember("wider", dict, partial(refit_wider, workspace, requests.wider, stated, values)),
         "profiles": {key: asdict(each) for key, each in profiles.items()},
         "surface": ridge and asdict(ridge),
-        "starts": found.reached,
+        "starts": (rough or found).reached,
         "mesh_error_aic": mesh_error,
-        "record": requests.record,
+        "record": requests.record | {"mesh_size_m": workspace.meshes.size_m, "vertices": len(solution.mesh.nodes)},
     }
 
     def finish() -> Fit:
@@ -79,7 +83,7 @@ def fit_model(workspace: Workspace, stated: StatedModel, requests: Requests, rem
             n_fixes=score.n_fixes,
             physical=_units(workspace, stated, candidate),
             influential=_influential(workspace, spread, score),
-            data=data_digests(workspace),
+            data=data,
             warnings=list(solution.warnings),
         )
         fit.warnings.extend(findings(fit, best.obstacle))

@@ -43,15 +43,18 @@ def fit_study(
     digest = on_root(lambda: work_digest(workspace, record | {"replicates": replicates, "wider": wider}))
     checkpoint = Checkpoint(output and output / ".fem-territory-fit-progress.json", digest)
 
-    fits, failed, notes = [], {}, []
-    for stated in chosen:
-        name, remember = stated.model.name, checkpoint.under("model", stated.model.name)
+    def fit_one(index: int) -> Fit | str:
+        stated, remember = chosen[index], checkpoint.under("model", chosen[index].model.name)
         work = partial(fit_model, workspace, stated, Requests(record, replicates, wide, output), remember)
         try:
             with workspace.naming(stated.model):
-                fits.append(remember("fit", Fit, work))
+                return remember("fit", Fit, work)
         except NoSolutionError as error:
-            failed[name] = str(error)
+            return str(error)
+
+    outcomes = workspace.side_by_side(lambda share: list(map(fit_one, share)), len(chosen))
+    fits, notes = [each for each in outcomes if isinstance(each, Fit)], []
+    failed = {stated.model.name: each for stated, each in zip(chosen, outcomes, strict=True) if isinstance(each, str)}
     if not fits:
         checkpoint.remove()
         raise NoSolutionError("\n".join(failed.values()))

@@ -1,6 +1,6 @@
 """Meshing a study, and solving its models at the values that it states."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -75,12 +75,15 @@ def solve_model(workspace: Workspace, stated: StatedModel, output: Path | None) 
     return solution, on_root(write)
 
 
-def solve_each(workspace: Workspace, model: str | None, output: Path) -> Iterator[dict[str, Any] | NoSolutionError]:
+def solve_each(workspace: Workspace, model: str | None, output: Path) -> list[dict[str, Any] | NoSolutionError]:
     """Each model's summary. One that has no solution does not stop the others."""
     chosen = workspace.chosen(model)
     require_solvable(workspace, chosen, output)
-    for stated in chosen:
+
+    def solve(index: int) -> dict[str, Any] | NoSolutionError:
         try:
-            yield solve_model(workspace, stated, output)[1]
+            return solve_model(workspace, chosen[index], output)[1]
         except NoSolutionError as error:
-            yield error
+            return error
+
+    return workspace.side_by_side(lambda share: list(map(solve, share)), len(chosen))

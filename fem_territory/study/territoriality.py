@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.progress import log
+from ..core.progress import Stopwatch, log
 from ..inference.fit import Candidate, Fit
 from ..inference.ratio_tests import ratio_test
 from ..inference.search import Memory
 from ..model.model import Model
 from ..model.terms import avoidance, homing
+from .adapting import solve_as_asked
 from .estimating import estimator_for
 from .models import StatedModel
 from .workspace import Workspace
@@ -27,6 +28,8 @@ def assess_territoriality(workspace: Workspace, best: Fit, memory: Callable[[str
     Over-marking is held at 0, since it has no effect where beta is 0. That leaves one parameter, on its bound.
     """
     stated, names = workspace.models[best.name], workspace.inputs.pack_names
+    if workspace.tolerance is not None:
+        workspace = workspace.on(solve_as_asked(workspace, stated.model, best.parameters, Stopwatch())[1])
     habitat = tuple(term for term in stated.model.terms if term.name not in (avoidance.name, homing.name))
     per_pack = tuple(name for name in stated.model.per_pack if name not in avoidance.parameters)
     null = Model("homing and habitat", (homing, *habitat), per_pack)

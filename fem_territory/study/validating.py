@@ -1,6 +1,7 @@
 """Validating a study's models on fixes that they were not fitted to."""
 
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,19 @@ from ..core.parallel import on_root
 from ..core.progress import log
 from ..core.text_files import write_csv, write_json
 from ..inference.maximise import Optimum
-from ..inference.validation import BASELINES, FOLDS, HeldOut, baseline_areas, contiguous_folds, score_baselines
+from ..inference.validation import (
+    BASELINES,
+    FOLDS,
+    HeldOut,
+    Prediction,
+    baseline_areas,
+    contiguous_folds,
+    predicted,
+    score_baselines,
+)
 from ..results.ranges import range_areas_km2
 from .checkpoint import Checkpoint
-from .estimating import Estimator, estimator_for
+from .estimating import estimator_for, settled_on_a_mesh
 from .models import StatedModel
 from .ranking import VALIDATION, refresh_report
 from .record import data_digests, make_record, work_digest
@@ -37,14 +47,20 @@ def validate_study(workspace: Workspace, model: str | None, output: Path | None)
     digest = on_root(lambda: work_digest(workspace, make_record(workspace)))
     checkpoint = Checkpoint(output and output / ".fem-territory-validate-progress.json", digest)
 
-    folds, methods, failed = contiguous_folds(fixes), {}, {}
-    for stated in chosen:
+    folds = contiguous_folds(fixes)
+
+    def validate_one(index: int) -> dict[str, Any] | str:
+        stated = chosen[index]
         try:
             with workspace.naming(stated.model):
-                work = partial(_validate_model, workspace, stated, folds)
-                methods[stated.model.name] = checkpoint.under()(stated.model.name, dict, work)
+                return checkpoint.under()(stated.model.name, dict, partial(_validate_model, workspace, stated, folds))
         except NoSolutionError as error:
-            failed[stated.model.name] = str(error)
+            return str(error)
+
+    outcomes = workspace.side_by_side(lambda share: list(map(validate_one, share)), len(chosen))
+    named = [(stated.model.name, each) for stated, each in zip(chosen, outcomes, strict=True)]
+    methods = {name: each for name, each in named if isinstance(each, dict)}
+    failed = {name: each for name, each in named if isinstance(each, str)}
     log.info("Validating the kernel density estimates")
     baselines, warnings = on_root(lambda: _validate_baselines(workspace, folds))
     methods |= baselines
@@ -67,28 +83,39 @@ def validate_study(workspace: Workspace, model: str | None, output: Path | None)
 def _validate_model(workspace: Workspace, stated: StatedModel, folds: Ints) -> dict[str, Any]:
     name, fixes = stated.model.name, workspace.fixes
     log.info("Validating %s: fitting all the fixes", name)
+    workspace, stated, rough = settled_on_a_mesh(workspace, stated)
     with estimator_for(workspace, stated) as estimator:
-        best = estimator.search().best
+        best = estimator.search(starts=rough and 1).best
         estimator.objective.value(best.theta)
         areas = range_areas_km2(estimator.objective.solution())
-        result = _cross_validate(estimator, best, "fold", [folds == fold for fold in np.unique(folds)])
+    result = _cross_validate(workspace, stated, best, "fold", [folds == fold for fold in np.unique(folds)])
     result["areas_km2"] = {fixes.names[pack]: areas[pack].tolist() for pack in fixes.tracks()}
     if len(fixes.tracks()) > 1:
         # A pack that was left out has no values of its own, and nothing to estimate its den from.
-        found = estimator.parametrisation.values(best.theta)
-        with estimator_for(workspace, stated.with_all_shared(found, workspace.inputs.pack_names)) as shared:
-            start = shared.search(starts=1).best if stated.model.per_pack or stated.fit_dens else best
-            packs = [fixes.pack == pack for pack in fixes.tracks()]
-            result["pack_left_out"] = _cross_validate(shared, start, "pack", packs)
+        shared = stated.with_all_shared(estimator.parametrisation.values(best.theta), workspace.inputs.pack_names)
+        if stated.model.per_pack or stated.fit_dens:
+            with estimator_for(workspace, shared) as estimator:
+                best = estimator.search(starts=1).best
+        packs = [fixes.pack == pack for pack in fixes.tracks()]
+        result["pack_left_out"] = _cross_validate(workspace, shared, best, "pack", packs)
     return result
 
 
-def _cross_validate(estimator: Estimator, best: Optimum, unit: str, held_sets: list[Bools]) -> dict[str, Any]:
-    held_out = HeldOut(estimator.workspace.fixes)
-    for number, held in enumerate(held_sets, start=1):
-        log.info("Validating %s: %s %d of %d", estimator.stated.model.name, unit, number, len(held_sets))
-        estimator.objective.value(estimator.refit((~held).astype(float), best).theta)
-        held_out.add_solution(estimator.objective.solution(), held)
+def _cross_validate(
+    workspace: Workspace, stated: StatedModel, best: Optimum, unit: str, held_sets: list[Bools]
+) -> dict[str, Any]:
+    def predict(share: range) -> list[list[Prediction]]:
+        predictions = []
+        with estimator_for(workspace, stated) as estimator:
+            for index in share:
+                log.info("Validating %s: %s %d of %d", stated.model.name, unit, index + 1, len(held_sets))
+                estimator.objective.value(estimator.refit((~held_sets[index]).astype(float), best).theta)
+                predictions.append(predicted(estimator.objective.solution(), workspace.fixes, held_sets[index]))
+        return predictions
+
+    held_out = HeldOut(workspace.fixes)
+    for prediction in chain.from_iterable(workspace.side_by_side(predict, len(held_sets))):
+        held_out.add(*prediction)
     return held_out.summary()
 
 

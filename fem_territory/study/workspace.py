@@ -1,12 +1,13 @@
 """What every step of a study shares: its inputs, its models, its meshes, and solvers on them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError, choices
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.progress import Stopwatch
+from ..core.teams import side_by_side
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Pack, den_points
 from ..meshing.mesh import NestedMeshes
@@ -26,6 +28,8 @@ from .models import StatedModel, read_models
 
 if TYPE_CHECKING:
     from ..fem.solver import Solver
+
+T = TypeVar("T")
 
 _MAX_PIXELS = 25_000_000
 
@@ -102,6 +106,14 @@ class Workspace:
             chosen = SolverSettings(keys.assembly, keys.petsc_options, mesh_tolerance=self.tolerance, **settings)
             with Solver(inputs.landscape, inputs.packs, model, meshes or self.meshes, chosen, stopwatch) as solver:
                 yield solver
+
+    def side_by_side(self, work: Callable[[range], list[T]], count: int) -> list[T]:
+        """Jobs that solve. Ranks take packs first, and those that are left over take other jobs."""
+        with abort_on_surprise(), _needing("Solving needs DOLFINx, PETSc and MPI", "fenics-dolfinx"):
+            import_module("..fem.solver", __package__)  # starts PETSc, which all ranks must do together
+        if self.tolerance is None:
+            _ = self.meshes
+        return side_by_side(work, count, len(self.inputs.packs))
 
     def new_stopwatch(self) -> Stopwatch:
         """One model's clock, which starts with the time spent reading and meshing."""
