@@ -19,6 +19,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
 
     from ..core.errors import TerritoryError
+    from ..core.launcher import require_matching_launcher
     from ..core.parallel import abort_on_surprise
     from .app import app
 
@@ -26,6 +27,8 @@ def main() -> None:
         import_module(f".{module}", __name__)
 
     try:
+        if sys.argv[1:2] != ["doctor"]:  # which reports it in its own way
+            require_matching_launcher()
         with abort_on_surprise():
             app(prog_name="fem-territory")
     except TerritoryError as error:

@@ -9,12 +9,11 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .errors import TerritoryError
+from .launcher import launcher_fault, require_matching_launcher
 
 T = TypeVar("T")
 
 _teams: list[Any] = []
-
-_LAUNCHER_VARIABLES = ("PMI_SIZE", "PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_SIZE")
 
 
 def world() -> Any:
@@ -41,12 +40,10 @@ def job_rank() -> int:
 
 
 def _whole_job() -> Any:
-    if "mpi4py.MPI" not in sys.modules and not any(name in os.environ for name in _LAUNCHER_VARIABLES):
+    if launcher_fault() or "mpi4py.MPI" not in sys.modules:
         return None
-    try:
-        from mpi4py import MPI
-    except ImportError:
-        return None
+    from mpi4py import MPI
+
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
@@ -63,6 +60,7 @@ def on_root(job: Callable[[], T]) -> T:
     """Run `job` on rank 0, and hand every rank its value or its error."""
     comm = world()
     if comm is None:
+        require_matching_launcher()
         return job()
     with abort_on_surprise():
         value, error = comm.bcast(_attempt(job) if comm.rank == 0 else None)

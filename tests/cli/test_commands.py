@@ -105,7 +105,7 @@ def test_a_rerun_replaces_its_own_files_and_no_others(cli, solved, tmp_path):
 
 @pytest.mark.parametrize("trouble", ["killed compile", "no cache folder"])
 def test_compiling_survives(trouble, solved, tmp_path):
-    from fem_territory.fem.compiler import cache_folder
+    from fem_territory.core.form_cache import cache_folder
 
     cache = tmp_path / "cache"
     if trouble == "killed compile":

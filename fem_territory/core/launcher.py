@@ -1,0 +1,111 @@
+"""Noticing a launcher that does not belong to our MPI library.
+
+Each process that it starts would take itself for the whole job, and all would write the same files.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from .errors import InputError
+
+SEPARATE = "FEM_TERRITORY_SEPARATE_COPIES"
+_PMIX_PREFIXES = ("PMIX_", "PRTE_")
+LAUNCHER_PREFIXES = (*_PMIX_PREFIXES, "PMI_", "OMPI_COMM_WORLD_", "SLURM_STEP_NUM_TASKS")
+
+
+@dataclass(frozen=True)
+class Launch:
+    launcher: str
+    processes: int | None  # None where the launcher does not say
+
+
+def detect_launch(environment: Mapping[str, str]) -> Launch | None:
+    """What started this process. mpirun is asked first, since within a Slurm job it may itself use srun.
+
+    SLURM_NTASKS is no evidence: a batch script has it too, and is one process.
+    """
+    # `srun --pty` gives one shell, however many tasks it holds.
+    in_step = "SLURM_STEP_NUM_TASKS" in environment and "SLURM_PTY_PORT" not in environment
+    for variable, launcher, applies in (
+        ("OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun", True),
+        ("PMI_SIZE", "srun" if in_step and "MPI_LOCALNRANKS" not in environment else "MPICH's mpirun", True),
+        ("SLURM_STEP_NUM_TASKS", "srun", in_step),
+    ):
+        if applies and environment.get(variable, "").isdecimal():
+            return Launch(launcher, int(environment[variable]))
+    return Launch("A PMIx launcher", None) if "PMIX_RANK" in environment else None
+
+
+@cache
+def launcher_fault() -> str | None:
+    """Why the launcher's processes cannot work together, and the remedy. Under a launcher, this starts MPI."""
+    launch = detect_launch(os.environ)
+    if launch is None:
+        return None
+    if os.environ.get(SEPARATE, "0") not in ("", "0"):
+        _forget(LAUNCHER_PREFIXES)
+        return None
+    try:
+        mpi = _load_mpi()
+    except (ImportError, RuntimeError) as error:  # RuntimeError: mpi4py found no MPI library
+        cause = f"mpi4py cannot be loaded ({error})"
+        remedy = "Run through ./run, install mpi4py from conda-forge, or use no launcher."
+    else:
+        if _joins(mpi, launch):
+            return None
+        cause = f"it does not match the MPI library in use, {library_name(mpi.Get_library_version())}"
+        remedy = "Use the mpirun that came with that library: ./run mpirun -n N fem-territory ..."
+        if launch.launcher == "srun":
+            remedy = f"Try srun --mpi=pmi2 with MPICH, or --mpi=pmix with Open MPI. Or {remedy.replace('Use', 'use')}"
+    if launch.processes == 1:
+        return None
+    return (
+        f"{launch.launcher} started {launch.processes or 'its'} processes as separate copies, which would each do "
+        f"the whole job and write the same files, because {cause}.\n"
+        f"{remedy} Where each process is meant to do a job of its own, set {SEPARATE}=1."
+    )
+
+
+def require_matching_launcher() -> None:
+    if fault := launcher_fault():
+        raise InputError(fault)
+
+
+def library_name(version_text: str) -> str:
+    """Such as "MPICH 5.0.1", from what MPI says of itself."""
+    first_line = version_text.strip("\0 \n").partition("\n")[0].partition(",")[0]
+    return " ".join(first_line.replace("Version:", "").split())
+
+
+def _load_mpi() -> Any:
+    """mpi4py's module, without starting MPI."""
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc(initialize=False, finalize=True)
+    from mpi4py import MPI
+
+    return MPI
+
+
+def _joins(mpi: Any, launch: Launch) -> bool:
+    """Start MPI, and say whether it found the other processes."""
+    library = mpi.Get_library_version()
+    lacks_pmix = library.startswith("MPICH") and "pmix" not in library.lower()
+    if not mpi.Is_initialized():
+        if lacks_pmix:
+            _forget(_PMIX_PREFIXES)  # or it would abort as it starts, even as a lone process
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # mpi4py's own guess at a mismatch
+            mpi.Init_thread()
+    return mpi.COMM_WORLD.size > 1 or (launch.processes is None and not lacks_pmix)
+
+
+def _forget(prefixes: tuple[str, ...]) -> None:
+    for name in list(os.environ):
+        if name.startswith(prefixes):
+            del os.environ[name]

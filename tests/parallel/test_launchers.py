@@ -1,0 +1,84 @@
+"""A launcher that would start separate copies is stopped, and a lone process never is."""
+
+import json
+import os
+import shutil
+import sys
+
+import pytest
+
+from fem_territory.core.launcher import Launch, detect_launch
+from tests.support import launch, product
+
+# What each launcher sets, as seen from Open MPI 5 and Slurm 22.05.
+BATCH = {"SLURM_JOB_ID": "7", "SLURM_NTASKS": "4", "SLURM_PROCID": "0"}
+SRUN = BATCH | {"SLURM_STEP_ID": "0", "SLURM_STEP_NUM_TASKS": "4"}
+PMIX = {"PMIX_RANK": "0", "PMIX_NAMESPACE": "job", "PMIX_VERSION": "5.0.8"}
+OPEN_MPI = PMIX | {"PRTE_LAUNCHED": "1", "OMPI_COMM_WORLD_SIZE": "4"}
+WITHOUT_MPI4PY = "import sys; sys.modules['mpi4py'] = None; from fem_territory.cli import main; main()"
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, None),
+        (BATCH, None),
+        (BATCH | {"SLURM_ARRAY_TASK_ID": "3", "SLURM_ARRAY_TASK_COUNT": "10"}, None),
+        (SRUN | {"SLURM_PTY_PORT": "4000"}, None),
+        (SRUN | {"SLURM_STEP_NUM_TASKS": "1"}, Launch("srun", 1)),
+        (SRUN | {"PMI_SIZE": "4"}, Launch("srun", 4)),
+        (SRUN | {"PMI_SIZE": "1", "MPI_LOCALNRANKS": "1"}, Launch("MPICH's mpirun", 1)),
+        (SRUN | {"OMPI_COMM_WORLD_SIZE": "16"}, Launch("Open MPI's mpirun", 16)),
+        ({"PMI_SIZE": "many"}, None),
+    ],
+)
+def test_the_innermost_launcher_counts(variables, expected):
+    assert detect_launch(variables) == expected
+
+
+@pytest.mark.parametrize(
+    ("variables", "remedy"),
+    [(OPEN_MPI, "./run mpirun"), (PMIX, "./run mpirun"), (SRUN, "--mpi=pmi2"), (SRUN | PMIX, "--mpi=pmi2")],
+)
+def test_separate_copies_are_stopped(variables, remedy, tmp_path):
+    done = product("demo", "-o", tmp_path / "demo", env=os.environ | variables)
+    assert done.returncode == 2
+    assert "separate copies" in done.stderr
+    assert remedy in done.stderr
+    assert len(done.stderr.splitlines()) == 2
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_script_and_the_doctor_are_told_too():
+    script = "import fem_territory as ft; ft.Study.load('study.toml')"
+    assert "InputError: srun started 4" in launch(sys.executable, "-c", script, env=os.environ | SRUN).stderr
+    done = product("doctor", "--json", env=os.environ | SRUN)
+    assert done.returncode == 1
+    assert "--mpi=pmi2" in json.loads(done.stdout)["checks"][0]["remedy"]
+
+
+def test_ranks_without_mpi4py_are_stopped(tmp_path):
+    done = launch(sys.executable, "-c", WITHOUT_MPI4PY, "demo", "-o", tmp_path, ranks=2)
+    assert done.returncode == 2
+    assert "mpi4py cannot be loaded" in done.stderr
+    assert launch("mpirun", "-n", 1, sys.executable, "-c", WITHOUT_MPI4PY, "--version").returncode == 0
+
+
+@pytest.mark.parametrize(
+    "variables", [SRUN | PMIX | {"SLURM_STEP_NUM_TASKS": "1"}, OPEN_MPI | {"FEM_TERRITORY_SEPARATE_COPIES": "1"}]
+)
+def test_a_lone_process_starts_mpi_and_works(variables):
+    script = "from fem_territory.core.parallel import on_root; on_root(int); "
+    script += "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+    done = launch(sys.executable, "-c", script, env=os.environ | variables)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "1\n", "")
+
+
+def test_open_mpis_own_launcher_is_stopped(tmp_path):
+    mpirun = shutil.which(os.environ.get("FEM_TERRITORY_OPEN_MPIRUN") or "mpirun.openmpi")
+    if mpirun is None:
+        pytest.skip("Open MPI's launcher is neither on PATH as mpirun.openmpi nor named by FEM_TERRITORY_OPEN_MPIRUN")
+    command = (sys.executable, "-m", "fem_territory", "demo", "-o", tmp_path)
+    done = launch(mpirun, "--allow-run-as-root", "--oversubscribe", "-n", 2, *command, timeout=100)
+    assert done.returncode == 2
+    assert "Open MPI's mpirun started 2 processes as separate copies" in done.stderr
