@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import subprocess
 import sys
 import time
@@ -40,17 +41,29 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
-def peak_mb() -> float:
-    """This process's peak resident memory. Unlike getrusage, it does not inherit its parent's."""
-    (line,) = (line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+def peak_mb(field: str = "VmHWM") -> float:
+    """This process's peak resident memory, or with "VmRSS" its present one. getrusage would inherit its parent's."""
+    (line,) = (line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field))
     return int(line.split()[1]) / 1024
 
 
-def isolated(function: Callable[..., dict[str, Any]], *arguments: object, **options: Any) -> dict[str, Any]:
-    """A function's result from a process of its own, with that process's peak memory as "mb"."""
+def isolated(
+    function: Callable[..., dict[str, Any]], *arguments: object, ranks: int = 1, **options: Any
+) -> dict[str, Any]:
+    """A function's result from a process of its own, or from several ranks, with the first's peak memory as "mb"."""
     script = (
         f"import json; from {function.__module__} import {function.__name__} as work; "
-        f"from benchmarks.measure import peak_mb; print(json.dumps(work(*{arguments!r}) | {{'mb': peak_mb()}}))"
+        "from benchmarks.measure import peak_mb; from fem_territory.core.parallel import is_root; "
+        f"result = work(*{arguments!r}); is_root() and print(json.dumps(result | {{'mb': peak_mb()}}))"
     )
-    done = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True, **options)
+    command = [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), sys.executable, "-c", script]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, **options)
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def beside_the_data(path: str) -> Path | None:
+    """A file that is not shipped, from the folder that holds FEM_TERRITORY_DATA."""
+    found = Path(os.environ.get("FEM_TERRITORY_DATA", "nowhere")).parent / path
+    if not found.exists():
+        print(f"Skipped what needs {path}: it is not beside FEM_TERRITORY_DATA.", file=sys.stderr)
+    return found if found.exists() else None

@@ -4,12 +4,11 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .measure import Row, isolated, seconds
+from .measure import Row, beside_the_data, isolated, seconds
 
 SIX_DENS = [(0.2, 0.25), (0.5, 0.2), (0.82, 0.3), (0.25, 0.72), (0.55, 0.6), (0.8, 0.8)]
 _LATTICE = np.array([((i + 0.5) / 5, (j + 0.5) / 4) for i in range(5) for j in range(4)])
@@ -56,13 +55,10 @@ def run() -> Iterator[Row]:
     yield Row("Its peak memory", isolated(ours, 6, "edges", 1)["mb"], "MB", most=300)
     yield Row(f"20 packs on {twenty['vertices']:,} vertices, over that", twenty["seconds"] / six["seconds"], most=5)
     yield Row('`assembly = "form"`, over that', by_form["seconds"] / six["seconds"])
-    folder = Path(os.environ.get("FEM_TERRITORY_DATA", "nowhere")).parent / "prototype"
-    if (folder / "territory.py").is_file():
+    if folder := beside_the_data("prototype"):
         for packs, found in ((6, six), (20, twenty)):
             plain = isolated(prototype, packs, str(folder))
             measure = f"The prototype on {plain['vertices']:,} vertices over ours, {packs} packs"
             yield Row(measure, plain["seconds"] / found["seconds"], least=1)
-    else:
-        print("Skipped the prototype: there is none beside FEM_TERRITORY_DATA.", file=sys.stderr)
     many, few = np.min([(_compile_seconds(20), _compile_seconds(6)) for _ in range(3)], axis=0)
     yield Row("Compiling for 20 packs, over 6", many / few, most=1.3)

@@ -186,6 +186,29 @@ def write_study(folder, *edits):
     return folder / "study.toml"
 
 
+def reference_case(name):
+    """A steady state on the unit square, with log u at 40 probes by extrapolated finite volumes, good to 3e-5."""
+    return read_json(ROOT / "tests/verification/finite_volume_cases.json")[name]
+
+
+def write_case(folder, case, mesh, pixels=400):
+    """A reference case as a study, with these lines in its [mesh]."""
+    for layer in "zh":
+        write_raster(folder / f"{layer}.tif", *sampled(eval(f"lambda x, y: {case[layer]}", {"np": np}), pixels))
+    packs = "".join(f"p{index} = {{ den = {on_map(den).tolist()} }}\n" for index, den in enumerate(case["dens"]))
+    values = ", ".join(f"{name} = {case[name]}" for name in ("beta", "m", "alpha_z", "alpha_r"))
+    (folder / "case.toml").write_text(
+        f'[landscape]\ndem = "z.tif"\nbounds = {[*ORIGIN.tolist(), *on_map((1, 1)).tolist()]}\n'
+        f'[layers]\nprey = "h.tif"\n[packs]\n{packs}[mesh]\n{mesh}\n'
+        f'[models.case]\nterms = ["avoidance", "terrain", "prey"]\nparameters = {{ {values} }}\n'
+    )
+    return folder / "case.toml"
+
+
+def case_error(solution, case):
+    return float(np.abs(scaled_log_density(solution, case["probes"]) - case["log_u"]).max())
+
+
 def launch(*command, ranks=1, timeout=500, **options):
     launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
     return subprocess.run([*launcher, *map(str, command)], capture_output=True, text=True, timeout=timeout, **options)

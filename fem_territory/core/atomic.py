@@ -19,7 +19,7 @@ _STAGING = ".fem-territory-unfinished"
 
 def check_destination(folder: Path, names: Iterable[str]) -> None:
     """Refuse, before any long work, a folder that cannot take these files."""
-    with _explained(folder):
+    with explained(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, so results cannot go in it. Choose another output folder.")
@@ -40,7 +40,7 @@ def replace_files(folder: Path, group: str) -> Iterator[Path]:
     check_destination(folder, ())
     is_new = not folder.exists()
     try:
-        with _explained(folder), _staging(folder) as staging:
+        with explained(folder), _staging(folder) as staging:
             yield staging
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
             check_destination(folder, names)
@@ -54,10 +54,17 @@ def replace_files(folder: Path, group: str) -> Iterator[Path]:
 @contextmanager
 def replace_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path. Once the block succeeds, it takes the place of `path`."""
-    with _explained(path), _staging(path.parent) as staging:
+    with explained(path), _staging(path.parent) as staging:
         yield staging / path.name
         _flush(staging / path.name)
         os.replace(staging / path.name, path)
+
+
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """Yield an empty folder that leaves nothing behind."""
+    with explained(folder), _staging(folder) as staging:
+        yield staging
 
 
 def _commit(staging: Path, folder: Path, group: str, names: list[str]) -> None:
@@ -129,7 +136,8 @@ def _has_ended(process_id: str) -> bool:
 
 
 @contextmanager
-def _explained(target: Path) -> Iterator[None]:
+def explained(target: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that a user can act on."""
     try:
         yield
     except OSError as error:

@@ -11,9 +11,11 @@ from ..core.arrays import Floats, Ints
 class RankGrid:
     """Ranks that share `across_mesh` hold the same packs. Those that share `across_packs` hold the same vertices."""
 
-    def __init__(self, comm: Any, pack_count: int) -> None:
+    def __init__(self, comm: Any, pack_count: int, splits_packs: bool = True) -> None:
         self.comm, self.pack_count = comm, pack_count
-        groups = max(count for count in range(1, min(comm.size, pack_count) + 1) if comm.size % count == 0)
+        groups = max(
+            count for count in range(1, min(comm.size, pack_count if splits_packs else 1) + 1) if comm.size % count == 0
+        )
         group, part = divmod(comm.rank, comm.size // groups)
         self.across_mesh = comm.Split(group, part)
         self.across_packs = comm.Split(part, group)

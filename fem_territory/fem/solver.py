@@ -39,6 +39,7 @@ class SolverSettings:
     max_quadrature_points: int = MAX_POINTS
     multigrid_from: float = 3_000  # vertices; smaller meshes are factored
     mesh_tolerance: float | None = None  # in log u, where the meshes are made to meet one
+    splits_packs: bool = True  # or else every rank takes a part of the mesh, for all the packs
     is_alone: bool = False  # each rank solves by itself
 
 
@@ -64,7 +65,8 @@ class Solver:
 
     def _build(self, resources: ExitStack) -> None:
         landscape, model, meshes, settings = self.landscape, self.model, self.meshes, self._settings
-        self.ranks = RankGrid(MPI.COMM_SELF if settings.is_alone else world() or MPI.COMM_SELF, len(self.packs))
+        comm = MPI.COMM_SELF if settings.is_alone else world() or MPI.COMM_SELF
+        self.ranks = RankGrid(comm, len(self.packs), settings.splits_packs)
         resources.callback(self.ranks.close)
         self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
         are_factored = [

@@ -11,9 +11,11 @@ import shapely
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
+from ..core.parallel import shared_out
 from ..landscape.raster import apply
 from ..landscape.voids import nearest_values
 from ..meshing.quadrature import Quadrature
+from ..model.model import SampledSite
 from .grid import DensityGrid, default_pixel_size
 from .solution import Solution, log_densities_at_quadrature, quadrature_for
 
@@ -50,21 +52,29 @@ def range_areas_km2(solution: Solution) -> Floats:
 class HomeRanges:
     """`areas_km2` and `outlines` have a row for each pack and a column for each level."""
 
-    def __init__(self, solution: Solution, levels: Sequence[float] = LEVELS) -> None:
+    def __init__(self, solution: Solution, levels: Sequence[float] = LEVELS, is_shared: bool = False) -> None:
+        """With `is_shared`, every rank makes this call, and draws some of the packs."""
         if not all(0 < level < 1 for level in levels):
             raise InputError(f"A home range's level is a share between 0 and 1, such as 0.95; got {list(levels)}.")
         self.solution, self.levels = solution, tuple(levels)
         self.grid = grid = DensityGrid(solution, default_pixel_size(solution))
         quadrature = ranking_quadrature(solution)
         centres, nearest_inside = grid.centres, nearest_values(np.isnan(grid.log_density(0)))
-        areas, self.outlines = [], []
-        for pack, log_density in enumerate(log_densities_at_quadrature(solution, quadrature)):
-            ranked = log_density - self._tie_break(pack, quadrature.points)
-            bounds, pack_areas = highest_density_regions(ranked, quadrature.weights_km2, levels)
+        site = SampledSite(solution.landscape.layers, quadrature.points)
+
+        def of_pack(pack: int) -> tuple[Floats, list[shapely.MultiPolygon]]:
+            potential = solution.model.movement(site, solution.parameters, solution.pack_names[pack]).potential
+            ranked = (
+                quadrature.interpolate(solution.shapes[pack]) + potential - self._tie_break(pack, quadrature.points)
+            )
+            bounds, areas = highest_density_regions(ranked, quadrature.weights_km2, levels)
             surface = grid.log_density(pack)[nearest_inside] - self._tie_break(pack, centres).reshape(grid.shape)
-            areas.append(pack_areas)
-            self.outlines.append(self._contours(surface, bounds))
-        self.areas_km2: Floats = np.array(areas)
+            return areas, self._contours(surface, bounds)
+
+        count = len(solution.packs)
+        found = shared_out(of_pack, count) if is_shared else list(map(of_pack, range(count)))
+        self.areas_km2: Floats = np.array([areas for areas, _ in found])
+        self.outlines = [outlines for _, outlines in found]
 
     def frame(self) -> geopandas.GeoDataFrame:
         """A row for each pack and level, with the larger ranges first so that a GIS draws them beneath."""

@@ -1,11 +1,13 @@
 """What a run leaves in a model's folder."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..core.atomic import replace_files
-from ..core.parallel import rank_count
+from ..core.atomic import explained, replace_files, scratch_in
+from ..core.parallel import abort_on_surprise, on_every_rank, on_root, rank_count, world
 from ..core.progress import Stopwatch
 from ..core.text_files import write_json
 from ..core.version import __version__
@@ -22,32 +24,88 @@ from ..report.paraview import write_overlays
 from ..results import store
 from ..results.geotiff import write_density
 from ..results.ranges import HomeRanges
+from ..results.shared_vtu import VtuShare
+from ..results.solution import Solution
 from ..results.vtu import write_vtu
 from .workspace import Workspace
 
 SUMMARY_VERSION = 1
+SURFACE = "territories.vtu"
+SHARED_FROM_UNKNOWNS = 1_000_000
 
 
 def write_results(
     workspace: Workspace, folder: Path, ranges: HomeRanges, stopwatch: Stopwatch, fit: Fit | None = None
 ) -> dict[str, Any]:
     """Write every export, all or none, and return the summary."""
-    solution, fixes = ranges.solution, workspace.inputs.fixes
+    fixes = workspace.inputs.fixes
     with replace_files(folder, "results") as staging:
         with stopwatch.stage("write"):
-            store.write_solution(staging / store.FILE_NAME, solution)
-            write_vtu(staging / "territories.vtu", solution, pack_colours(solution.packs))
-            write_density(staging / "density.tif", ranges.grid, workspace.file.keys.output.pixel_size)
-            ranges.write(staging / "ranges.gpkg")
-            write_overlays(staging, ranges, fixes)
-            save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png")
+            write_vtu(staging / SURFACE, ranges.solution, pack_colours(ranges.solution.packs))
+            for export in _other_exports(workspace, ranges, staging):
+                export()
             summary = summarise(ranges, fixes)
             if fit is not None:
                 write_fit(staging / FIT_FILE, fit)
                 write_fit_figures(staging, fit, ranges, fixes)
                 summary = _with_fit(summary, fit)
-        summary["seconds"] = {stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()}
-        write_json(staging / "summary.json", summary)
+        return _write_summary(staging, summary, stopwatch)
+
+
+def write_solved(workspace: Workspace, folder: Path, solution: Solution, stopwatch: Stopwatch) -> dict[str, Any]:
+    """Like `write_results`, but called on every rank. They share the work where the result is very large."""
+    comm = world()
+    if comm is not None and solution.shapes.size >= SHARED_FROM_UNKNOWNS and _is_seen_by_all(folder, comm):
+        with ExitStack() as stack:
+            staging = on_root(lambda: stack.enter_context(replace_files(folder, "results")))
+            with stopwatch.stage("write", f"Writing {folder}"), abort_on_surprise():
+                ranges = _write_together(workspace, solution, folder, staging, comm)
+            summary = on_root(lambda: _write_summary(staging, summarise(ranges, workspace.inputs.fixes), stopwatch))
+            on_root(stack.close)
+        return summary
+
+    def write_alone() -> dict[str, Any]:
+        with stopwatch.stage("write", f"Writing {folder}"):
+            ranges = HomeRanges(solution)
+        return write_results(workspace, folder, ranges, stopwatch)
+
+    return on_root(write_alone)
+
+
+def _is_seen_by_all(folder: Path, comm: Any) -> bool:
+    """Hosts need not share a file system."""
+    with ExitStack() as stack:
+        probe = on_root(lambda: stack.enter_context(scratch_in(folder.parent)))
+        return all(comm.allgather(probe.is_dir()))
+
+
+def _write_together(workspace: Workspace, solution: Solution, folder: Path, staging: Path, comm: Any) -> HomeRanges:
+    ranges, share = HomeRanges(solution, is_shared=True), VtuShare(solution, pack_colours(solution.packs), comm)
+
+    def write_own() -> None:
+        with explained(folder):
+            share.write(staging / SURFACE)
+            for export in _other_exports(workspace, ranges, staging)[comm.rank :: comm.size]:
+                export()
+
+    on_every_rank(write_own, comm)
+    return ranges
+
+
+def _other_exports(workspace: Workspace, ranges: HomeRanges, staging: Path) -> list[Callable[[], object]]:
+    solution, fixes = ranges.solution, workspace.inputs.fixes
+    return [
+        lambda: save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png"),
+        lambda: write_density(staging / "density.tif", ranges.grid, workspace.file.keys.output.pixel_size),
+        lambda: store.write_solution(staging / store.FILE_NAME, solution),
+        lambda: write_overlays(staging, ranges, fixes),
+        lambda: ranges.write(staging / "ranges.gpkg"),
+    ]
+
+
+def _write_summary(staging: Path, summary: dict[str, Any], stopwatch: Stopwatch) -> dict[str, Any]:
+    summary["seconds"] = {stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()}
+    write_json(staging / "summary.json", summary)
     return summary
 
 

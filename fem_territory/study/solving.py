@@ -63,16 +63,9 @@ def solve_model(workspace: Workspace, stated: StatedModel, output: Path | None) 
         solution = workspace.with_input_warnings(solve_as_asked(workspace, model, stated.values, stopwatch)[0])
     if output is None:
         return solution, {}
+    from .outputs import write_solved
 
-    def write() -> dict[str, Any]:
-        from ..results.ranges import HomeRanges
-        from .outputs import write_results
-
-        with stopwatch.stage("write", f"Writing {output / model.name}"):
-            ranges = HomeRanges(solution)
-        return write_results(workspace, output / model.name, ranges, stopwatch)
-
-    return solution, on_root(write)
+    return solution, write_solved(workspace, output / model.name, solution, stopwatch)
 
 
 def solve_each(workspace: Workspace, model: str | None, output: Path) -> list[dict[str, Any] | NoSolutionError]:

@@ -1,0 +1,65 @@
+"""Several ranks against one. Times need two idle cores."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fem_territory.core.parallel import on_root
+from tests.support import landscape_of, packs_at, solver_for, write_study
+
+from .measure import Row, isolated, seconds
+from .scaling import cold
+from .solve import SIX_DENS
+
+REPLICATES = 64
+
+
+def bootstrap(study: str) -> dict[str, Any]:
+    from fem_territory.inference.search import no_memory
+    from fem_territory.study import audits
+    from fem_territory.study.estimating import estimator_for
+    from fem_territory.study.study import open_workspace
+
+    workspace = open_workspace(Path(study))
+    (stated,) = workspace.chosen(None)
+    with estimator_for(workspace, stated) as estimator:
+        best = estimator.search(starts=1).best
+    return {"seconds": seconds(lambda: audits.bootstrap(workspace, stated, best, REPLICATES, no_memory))}
+
+
+def split_against_serial() -> dict[str, Any]:
+    from fem_territory.meshing.generate import mesh_landscape
+
+    landscape, packs, values = landscape_of(), packs_at(SIX_DENS), {"beta": 15, "m": 0.1}
+    meshes = on_root(lambda: mesh_landscape(landscape, np.array([pack.den for pack in packs]), 100))
+    shapes = []
+    for settings in ({"splits_packs": False}, {"is_alone": True}):
+        with solver_for(landscape, packs, values, meshes=meshes, **settings) as solver:
+            shapes.append(solver.solve(values).shapes)
+    return {"difference": np.abs(shapes[0] - shapes[1]).max(), "depth": np.ptp(shapes[1])}
+
+
+def run() -> Iterator[Row]:
+    one, two, split = (
+        isolated(cold, 6, 41, 2),
+        isolated(cold, 6, 41, 2, ranks=2),
+        isolated(cold, 6, 41, 2, False, ranks=2),
+    )
+    yield Row(f"6 packs on {one['vertices']:,} vertices, one rank", one["seconds"], "s")
+    yield Row("Its GMRES iterations on the finest mesh", one["iterations"])
+    yield Row("That time, over two ranks' with the packs shared", one["seconds"] / two["seconds"], least=1.5)
+    yield Row("And with the mesh split", one["seconds"] / split["seconds"])
+    yield Row("The split mesh's GMRES iterations", split["iterations"])
+    one, two = (isolated(cold, 49, 85, ranks=ranks) for ranks in (1, 2))
+    yield Row("A rank's memory with 49 packs on two ranks, over one", two["mb"] / one["mb"], most=1)
+    with tempfile.TemporaryDirectory() as folder:
+        study = write_study(Path(folder), '"prey", "homing"', '"prey"', ", kappa = 1.5", "", "size = 400", "size = 300")
+        one, two = (isolated(bootstrap, str(study), ranks=ranks)["seconds"] for ranks in (1, 2))
+    yield Row(f"{REPLICATES} bootstrap replicates on one rank, over two", one / two, least=1.8)
+    for ranks in (2, 4):
+        found = isolated(split_against_serial, ranks=ranks)
+        measure = f"A mesh split over {ranks} ranks less the serial log u, at beta 15, down to -{found['depth']:.0f}"
+        yield Row(measure, found["difference"], most=1e-6)
