@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from .inference.fit import Fit
     from .inference.likelihood import Score, score
     from .inference.simulate import simulate
+    from .model.own_terms import term
+    from .model.terms import Movement, Parameter, Site
     from .report.scene import view
     from .results.solution import Solution
     from .study.demo import write_demo
@@ -25,8 +27,11 @@ __all__ = [
     "Comparison",
     "Fit",
     "InputError",
+    "Movement",
     "NoSolutionError",
+    "Parameter",
     "Score",
+    "Site",
     "Solution",
     "Study",
     "TerritoryError",
@@ -34,6 +39,7 @@ __all__ = [
     "compare",
     "score",
     "simulate",
+    "term",
     "view",
     "write_demo",
     "write_study",
@@ -49,6 +55,10 @@ _HOMES = {
     "Solution": ".results.solution",
     "Study": ".study.study",
     "score": ".inference.likelihood",
+    "Movement": ".model.terms",
+    "Parameter": ".model.terms",
+    "Site": ".model.terms",
+    "term": ".model.own_terms",
     "view": ".report.scene",
     "write_demo": ".study.demo",
     "write_study": ".study.initial",

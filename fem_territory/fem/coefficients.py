@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.parallel import on_every_rank
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadrature import Quadrature
@@ -41,6 +42,7 @@ class Coefficients:
     homing: Floats
     scent_response: Floats
     over_marking: Floats
+    saturation: Floats
     log_speed: Floats  # what was taken from `log_mobility`: the true flux is exp(log_speed) times the residual
     crossings: Floats  # by pack: each link's reluctance and resistance
 
@@ -64,7 +66,14 @@ class CoefficientSampler:
         self._habitats: dict[tuple[float, ...], list[_Habitat]] = {}
 
     def sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
-        """The coefficients of these packs on one mesh."""
+        """The coefficients of these packs on one mesh. Every rank must ask together."""
+        return self.together(lambda: self._sample(level, packs, values))
+
+    def together(self, job: Callable[[], T]) -> T:
+        """A user's term may fail for one rank's packs or points alone, and then all ranks must raise."""
+        return on_every_rank(job, self._spaces[0].ranks.comm) if self._model.own_terms else job()
+
+    def _sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
         movements = [self._model.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
@@ -77,6 +86,7 @@ class CoefficientSampler:
             homing=_rows(movements, "homing"),
             scent_response=_rows(movements, "scent_response") * channelling,
             over_marking=_rows(movements, "over_marking"),
+            saturation=_rows(movements, "saturation"),
             log_speed=log_speed[:, None],
             crossings=self._crossings.sample(self._spaces[level], packs, values, log_speed),
         )

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.arrays import Floats
-from ..model.scent import Scent
+from ..model.scent import Scent, steady_scent
 from .assembly import Assembler, PackState
 from .blocks import PackBlocks
 from .coefficients import Coefficients
@@ -33,7 +33,8 @@ class Equations:
         self._distance = self.space.with_ghosts(coefficients.distance)
 
     def scent_at(self, density: Floats) -> Scent:
-        return Scent(self.sizes * density, self.coefficients.over_marking, self.space.ranks.pack_sum)
+        law = self.coefficients.over_marking, self.coefficients.saturation
+        return steady_scent(self.sizes * density, *law, self.space.ranks.pack_sum)
 
     def set_density(self, density: Floats) -> bool:
         """Move to this density. False, on every rank, where it has no finite scent."""

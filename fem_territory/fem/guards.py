@@ -65,7 +65,7 @@ def blow_up_error(health: Health, reached: Waypoint) -> NoSolutionError:
     where = "at the m given" if reached.marking in (0, 1) else f"by {reached.marking:.0%} of the m given"
     return NoSolutionError(
         f"Scent blows up: the scent load reaches {health.load:.3f} {where}, and no steady state has a load of 1. "
-        "Lower m, or raise beta so that the packs overlap less."
+        'Lower m, raise beta so that the packs overlap less, or add the term "saturation".'
     )
 
 

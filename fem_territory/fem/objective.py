@@ -77,9 +77,7 @@ class TerritoryObjective:
         if state.correction is None:
             raise NoSolutionError("The mesh is too coarse for these values. Lower [mesh] size.")
         self._state, self._theta, self._values, self._sensitivities = state, theta.astype(float), values, {}
-        self._scored = [
-            self._score(observed, shape) for observed, shape in zip(self._observed, state.shape, strict=True)
-        ]
+        self._scored = self.solver.sampler.together(lambda: list(map(self._score, self._observed, state.shape)))
         return self._total(self._scored)
 
     def gradient(self) -> Floats:
@@ -169,7 +167,8 @@ class TerritoryObjective:
 
     def _nudged(self, column: int) -> tuple[dict[str, float], float]:
         nudged = self._theta.copy()
-        nudged[column] += _NUDGE * self.unknowns[column].scale
+        step = _NUDGE * self.unknowns[column].scale
+        nudged[column] += step if nudged[column] + step <= self.unknowns[column].high else -step
         return self.parametrisation.values(nudged), nudged[column] - self._theta[column]
 
     def _direct_scores(self, column: int) -> Iterator[Floats | float | None]:
@@ -180,7 +179,7 @@ class TerritoryObjective:
             if model.habitat_values(values, pack.name) != model.habitat_values(self._values, pack.name):
                 change = sampler.quadrature_potential(values, pack) - sampler.quadrature_potential(self._values, pack)
                 at_fixes = model.movement(observed.site, values, pack.name).potential - scored.potential
-                yield scored.resident * (at_fixes - scored.masses @ change) / step
+                yield scored.resident * (at_fixes - np.dot(scored.masses, change).sum()) / step
             elif self._moves_strays(row, column):
                 log_density = np.log(scored.resident / (1 - scored.stray_share) + 1e-300) + scored.log_likelihood
                 yield self._stray_score(row, column, log_density, scored.log_likelihood)

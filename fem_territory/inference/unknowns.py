@@ -9,7 +9,10 @@ from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..model.model import DEN_PARAMETERS, Model, pack_key
+from ..model.trials import Trial
 from .objective import Unknown, bounds_and_scales
+
+_CLEARANCE = 1e-3  # of the way from a bound that may not be touched to the start
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +69,10 @@ def parametrise(
             # Homing alone gives a mean distance from the den of 2 / kappa.
             pull = 2 * length / (reaches[pack.name] if is_own else float(distance.mean()))
             guess, scale = _guess_and_scale(name, model, landscape, len(packs), pull)
-            unknowns[key] = Unknown(key, scale, parameter.minimum, parameter.maximum, name in ("beta", "m", "kappa"))
-            start[key] = stated.get(key, guess)
+            start[key], low = stated.get(key, guess), parameter.minimum
+            if parameter.above >= low and np.isfinite(parameter.above):
+                low = parameter.above + _CLEARANCE * (min(start[key], guess) - parameter.above)
+            unknowns[key] = Unknown(key, scale, low, parameter.maximum, name in ("beta", "m", "kappa"))
     west, south, east, north = landscape.area.bounds
     for pack in (pack for pack in packs if fit_dens and pack.name in reaches):
         for axis, at, low, high in zip(DEN_PARAMETERS, pack.den, (west, south), (east, north), strict=True):
@@ -89,8 +94,11 @@ def _guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, 
     if name == "epsilon":
         return 0.01, 0.02
     term = next(term for term in model.terms if name in term.parameters)
-    if not term.layers:  # a reluctance
-        return 0.0, 1.0
+    start = float(term.parameters[name].start)
+    if term.origin:
+        return start, Trial(term, landscape).scale(name)
+    if not term.layers:
+        return start, start / 2 or 1.0
     layer = landscape.layers[term.layers[0]]
     sample = layer.values.ravel()[:: 1 + layer.values.size // 1_000_000]
     return 0.0, 1.0 if layer.codes else 1 / (float(sample.std(dtype=float)) or 1.0)

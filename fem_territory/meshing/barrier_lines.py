@@ -80,14 +80,16 @@ class BarrierLines:
             return np.full(len(points), np.inf)
         return self._tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
 
-    def vertex_spacings(self) -> tuple[Floats, Floats]:
-        """The segments' ends, and how far each is from the next, or from the outline if it is not on it."""
-        points = np.unique(self.segments.reshape(-1, 2), axis=0)
+    def vertex_spacings(self, at_loose_ends_m: float) -> tuple[Floats, Floats]:
+        """The segments' ends, and how far each is from the next, or from the outline if it is not on it.
+
+        The jump in density stops dead at a loose end, which takes small triangles to follow.
+        """
+        points, degrees = np.unique(self.segments.reshape(-1, 2), axis=0, return_counts=True)
         to_outline = shapely.distance(self.outline.boundary, shapely.points(points))
+        inland = np.where(degrees == 1, np.minimum(to_outline, at_loose_ends_m), to_outline)
         tree = KDTree(np.unique(np.vstack([points, shapely.get_coordinates(self.outline)]), axis=0))
-        return points, np.minimum(
-            tree.query(points, k=2)[0][:, 1], np.where(to_outline > ROUNDING_M, to_outline, np.inf)
-        )
+        return points, np.minimum(tree.query(points, k=2)[0][:, 1], np.where(to_outline > ROUNDING_M, inland, np.inf))
 
 
 class _Network:

@@ -130,7 +130,7 @@ class SizeField:
         shortest = np.concatenate([np.minimum(sides, np.roll(sides, 1)) for sides in map(side_lengths, rings)])
         self.is_on_barrier = np.zeros(len(self.dens), bool)
         if lines:
-            to_barrier, (ends, spacings) = lines.distances_m(self.dens), lines.vertex_spacings()
+            to_barrier, (ends, spacings) = lines.distances_m(self.dens), lines.vertex_spacings(size_m / 12)
             self.is_on_barrier = to_barrier < self.den_sizes / 10
             self.den_sizes = np.where(self.is_on_barrier, self.den_sizes, np.minimum(self.den_sizes, to_barrier))
             corners, shortest = np.vstack([corners, ends]), np.concatenate([shortest, spacings])

@@ -57,7 +57,11 @@ class Model:
 
     @property
     def uses_dens(self) -> bool:
-        return any(term.name in (avoidance.name, homing.name) for term in self.terms)
+        return any(term.pulls or term.name in (avoidance.name, homing.name) for term in self.terms)
+
+    @property
+    def own_terms(self) -> tuple[Term, ...]:
+        return tuple(term for term in self.terms if term.origin)
 
     def key(self, parameter: str, pack: str) -> str:
         return pack_key(parameter, pack) if parameter in self.per_pack else parameter
@@ -76,8 +80,9 @@ class Model:
         return next((values[self.key(name, pack)] for name in own), barrier.reluctance)
 
     def habitat_values(self, values: Mapping[str, float], pack: str) -> tuple[float, ...]:
-        """A pack's values in the terms that read layers. Packs that agree in them share one potential."""
-        return tuple(values[self.key(name, pack)] for term in self.terms if term.layers for name in term.parameters)
+        """A pack's values in the terms that may set a potential. Packs that agree in them share one."""
+        terms = (term for term in self.terms if term.layers or term.origin)
+        return tuple(values[self.key(name, pack)] for term in terms for name in term.parameters)
 
     def physical(self, values: Mapping[str, float], packs: Sequence[str], length_m: float) -> dict[str, float]:
         """The values in the units that carry over between study areas."""

@@ -7,7 +7,7 @@ A term says what it adds to each part. It never sees a mesh, a test function or 
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -37,6 +37,7 @@ class Movement:
     scent_response: Field = 0.0  # a further pull, for each unit of foreign scent
     over_marking: Field = 0.0
     stray_share: Field = 0.0  # of the fixes, which fall anywhere; it changes the likelihood and not the density
+    saturation: Field = 0.0  # 1 over the foreign scent at which over-marking is half of its most
 
     def __add__(self, other: "Movement") -> "Movement":
         return Movement(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
@@ -44,8 +45,14 @@ class Movement:
 
 @dataclass(frozen=True)
 class Parameter:
-    """A term's parameter. Times L to `length_power` (L in km) it is in `unit`, and carries between study areas."""
+    """A term's parameter, and where a fit starts it. It must exceed `above`, and may equal `minimum` or `maximum`.
 
+    Times L to `length_power` (L in km) it is in `unit`, and carries between study areas.
+    """
+
+    start: float = math.nan  # a built-in term's may come from the fixes instead
+    _: KW_ONLY
+    above: float = -math.inf
     minimum: float = -math.inf
     maximum: float = math.inf
     unit: str = ""
@@ -58,6 +65,8 @@ class Term:
     function: Callable[..., Movement]
     layers: tuple[str, ...]
     parameters: Mapping[str, Parameter]
+    origin: str = ""  # of a user's own: the file and the line
+    pulls: bool = False  # a user's own draws animals to the den
 
     def movement(self, site: Site, values: Mapping[str, float]) -> Movement:
         return self.function(site, **{name: values[name] for name in self.parameters})
@@ -69,8 +78,11 @@ class Term:
             own = {name: values[f"{name}_{layer}"] for name in self.parameters}
             return self.function({self.layers[0]: site[layer]}, **own)
 
-        parameters = {f"{name}_{layer}": replace(each, unit=PER_UNIT) for name, each in self.parameters.items()}
-        return Term(f"{self.name}:{layer}", function, (layer,), parameters)
+        parameters = {
+            f"{name}_{layer}": each if self.origin else replace(each, unit=PER_UNIT)
+            for name, each in self.parameters.items()
+        }
+        return replace(self, name=f"{self.name}:{layer}", function=function, layers=(layer,), parameters=parameters)
 
 
 def term(layers: Sequence[str] = (), **parameters: Parameter) -> Callable[[Callable[..., Movement]], Term]:
@@ -82,6 +94,12 @@ def term(layers: Sequence[str] = (), **parameters: Parameter) -> Callable[[Calla
 def avoidance(site: Site, beta: float, m: float) -> Movement:
     """Foreign scent turns a pack homeward, and makes it mark more."""
     return Movement(scent_response=beta, over_marking=m)
+
+
+@term(p_max=Parameter(5.0, above=0, maximum=1e9, unit="per km²", length_power=-2))
+def saturation(site: Site, p_max: float) -> Movement:
+    """Over-marking levels off where foreign scent passes `p_max`, so scent cannot blow up."""
+    return Movement(saturation=1 / p_max)
 
 
 @term(layers=["elevation"], alpha_z=Parameter(unit="per m"))
@@ -128,11 +146,11 @@ def class_preferences(name: str, layer: str, codes: Sequence[int]) -> Term:
 
 def barrier(name: str) -> Term:
     """The reluctance to cross one class of lines, as a parameter. It acts on the lines, and nowhere else."""
-    reluctance = Parameter(minimum=0, maximum=MOST_RELUCTANCE, unit="drop in log density")
+    reluctance = Parameter(0.0, minimum=0, maximum=MOST_RELUCTANCE, unit="drop in log density")
     return Term(f"{BARRIER}:{name}", lambda site, **_: Movement(), (), {f"b_{name}": reluctance})
 
 
-TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers)}
+TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers, saturation)}
 
 
 def find_term(name: str, layers: Mapping[str, Raster]) -> Term:

@@ -35,6 +35,15 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
     if record["has_shortest_paths"]:
         yield "The way to the den followed the shortest path round obstacles."
+    for barrier in record.get("barriers", ()):
+        reluctance, rate = barrier["reluctance"], barrier["crossing_rate_per_km"]
+        yield (
+            f'The lines of "{barrier["name"]}" were built into the mesh as barriers, with a reluctance '
+            f"{'that was a parameter of the models that name it' if reluctance is None else f'of {reluctance:g}'} and "
+            f"{f'a crossing rate of {rate:g} per km' if rate else 'no delay in crossing'}."
+        )
+    if record.get("own_terms"):
+        yield f"We wrote our own code for {' and '.join(record['own_terms'])}."
     sources = Counter(pack["den_source"] for pack in best.packs.values())
     dens = (f"{_counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
     yield f"In the best model, {' and '.join(dens)}."

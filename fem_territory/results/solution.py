@@ -16,7 +16,7 @@ from ..landscape.landscape import Landscape, Pack, covers, relative_sizes
 from ..meshing.quadratic import QuadraticMesh
 from ..meshing.quadrature import MAX_POINTS, Quadrature
 from ..model.model import Model, SampledSite
-from ..model.scent import Scent
+from ..model.scent import steady_scent
 from ..model.terms import Field
 
 if TYPE_CHECKING:
@@ -35,10 +35,15 @@ class Diagnostics:
 
 def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model, max_points: int = MAX_POINTS) -> Quadrature:
     """A rule that resolves the layers that the model reads."""
-    return Quadrature(mesh, finest_pixel_m(landscape, model), max_points)
+    return Quadrature(mesh, _layer_pixel_m(landscape, model), max_points)
 
 
 def finest_pixel_m(landscape: Landscape, model: Model) -> float:
+    """The detail that a map must show. A barrier is a sharp edge, along which large pixels would make steps."""
+    return min(_layer_pixel_m(landscape, model), landscape.length_m / 200 if landscape.barriers else np.inf)
+
+
+def _layer_pixel_m(landscape: Landscape, model: Model) -> float:
     return min((landscape.layers[name].pixel_size_m for name in model.layers), default=np.inf)
 
 
@@ -137,7 +142,8 @@ class NodeFields:
     def scent(self) -> Floats:
         solution, area = self._solution, self._solution.landscape.area_km2
         over_marking = np.array(np.broadcast_arrays(*(np.atleast_1d(each.over_marking) for each in self._movements)))
-        scent = Scent(relative_sizes(solution.packs)[:, None] * self.density * area, over_marking)
+        saturation = np.array([[each.saturation] for each in self._movements])
+        scent = steady_scent(relative_sizes(solution.packs)[:, None] * self.density * area, over_marking, saturation)
         # The solver's load is a local mean, so single rich pixels can pass 1 where it did not.
         scent.load = np.minimum(scent.load, max(0.99, solution.diagnostics.max_scent_load))
         return scent.own / area

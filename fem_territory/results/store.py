@@ -22,14 +22,16 @@ from ..meshing.quadratic import QuadraticMesh
 from ..model.model import Model
 from ..model.terms import find_term
 from .solution import Diagnostics, Solution
+from .stored_terms import read_term, store_term
 
 FILE_NAME = "solution.npz"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_solution(path: Path, solution: Solution) -> None:
     landscape, model = solution.landscape, solution.model
     layers = {name: landscape.layers[name] for name in (ELEVATION, *model.layers)}
+    arrays: dict[str, Any] = {f"layer_{index}": layer.values for index, layer in enumerate(layers.values())}
     header = {
         "format_version": FORMAT_VERSION,
         "written_by": f"fem-territory {__version__}",
@@ -44,10 +46,10 @@ def write_solution(path: Path, solution: Solution) -> None:
         "barriers": list(map(_barrier_entry, landscape.barriers)),
         "packs": [asdict(pack) for pack in solution.packs],
         "model": {"name": model.name, "terms": [term.name for term in model.terms], "per_pack": model.per_pack},
+        "own_terms": {term.name: store_term(solution, term, arrays) for term in model.own_terms},
         "parameters": dict(solution.parameters),
         "diagnostics": asdict(solution.diagnostics),
     }
-    arrays: dict[str, Any] = {f"layer_{index}": layer.values for index, layer in enumerate(layers.values())}
     arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32), "shapes": solution.shapes}
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -109,13 +111,16 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
         for index, layer in enumerate(header["layers"])
     }
     model, diagnostics = header["model"], header["diagnostics"]
+    warnings = list(diagnostics["warnings"])
+    own = {name: read_term(name, entry, arrays, warnings) for name, entry in header.get("own_terms", {}).items()}
+    terms = tuple(own.get(name) or find_term(name, layers) for name in model["terms"])
     barriers = tuple(map(_barrier, header.get("barriers", ())))
     return Solution(
         Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"], barriers),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
-        Model(model["name"], tuple(find_term(name, layers) for name in model["terms"]), tuple(model["per_pack"])),
+        Model(model["name"], terms, tuple(model["per_pack"])),
         header["parameters"],
         QuadraticMesh(arrays["nodes"], arrays["cells"]),
         arrays["shapes"],
-        Diagnostics(**diagnostics | {"warnings": tuple(diagnostics["warnings"])}),
+        Diagnostics(**diagnostics | {"warnings": tuple(warnings)}),
     )

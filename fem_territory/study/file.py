@@ -58,7 +58,7 @@ class StudyFile:
         keys, landscape = self.keys, self.keys.landscape
         vectors = [landscape.boundary, landscape.holes, *(layer.distance_to for layer in keys.layers.values())]
         vectors += [each for barrier in keys.barriers.values() for each in barrier.vectors]
-        groups = [landscape.dem, keys.fixes, keys.dens, *keys.layers.values()]
+        groups = [landscape.dem, keys.fixes, keys.dens, keys.terms, *keys.layers.values()]
         names = [*(name for group in groups if group for name in group.file), *(each.file for each in vectors if each)]
         others = (keys.mesh.file, keys.fixes and keys.fixes.members)
         return self.locate_all([*names, *(name for name in others if isinstance(name, str))])

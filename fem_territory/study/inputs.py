@@ -6,13 +6,15 @@ import numpy as np
 import shapely
 
 from ..core.errors import InputError
+from ..landscape.derived_layers import slope_of
 from ..landscape.fixes import Fixes
-from ..landscape.landscape import ELEVATION, Landscape, Pack
+from ..landscape.landscape import ELEVATION, SLOPE, Landscape, Pack
 from ..meshing.mesh import Mesh
 from .area import inhabited_part, outlined_area, wider_area
 from .barriers import note_dens_on_lines, read_barriers
 from .file import StudyFile
 from .layers import read_landscape
+from .own_terms import own_terms
 from .packs import settled_packs, stated_packs
 from .relocations import read_fixes, usable_fixes
 from .sources import Frame
@@ -58,7 +60,7 @@ def read_inputs(file: StudyFile) -> Inputs:
             "Set [mesh] crs, or remove [landscape] bounds and boundary to study the ground that it does cover."
         )
     landscape = read_landscape(file, area, frame.crs, notes, None if own_mesh else part_of)
-    landscape = replace(landscape, barriers=read_barriers(file, landscape, notes))
+    landscape = _completed(file, landscape, notes)
     if fixes and keys.fixes:
         fixes = usable_fixes(file, keys.fixes, fixes, landscape.area, notes)
     packs = settled_packs(file, stated, fixes, landscape.area, notes)
@@ -72,10 +74,18 @@ def widened(file: StudyFile, inputs: Inputs, share: float) -> Inputs:
     landscape = inputs.landscape
     area = wider_area(file, Frame.of(file), landscape, share * landscape.length_m)
     try:
-        wider = read_landscape(file, area, landscape.crs, [])
-        return replace(inputs, landscape=replace(wider, barriers=read_barriers(file, wider, [])), own_mesh=None)
+        wider = _completed(file, read_landscape(file, area, landscape.crs, []), [])
+        return replace(inputs, landscape=wider, own_mesh=None)
     except InputError as error:
         raise InputError(f"The boundary cannot be widened by {share:g}. {error}") from None
+
+
+def _completed(file: StudyFile, landscape: Landscape, notes: list[str]) -> Landscape:
+    """With its barriers, and with the slope where a user's own term reads it."""
+    layers = dict(landscape.layers)
+    if SLOPE not in layers and any(SLOPE in term.layers for term in own_terms(file).values()):
+        layers[SLOPE] = slope_of(landscape.elevation)
+    return replace(landscape, layers=layers, barriers=read_barriers(file, landscape, notes))
 
 
 def _read_own_mesh(file: StudyFile, frame: Frame) -> tuple[Mesh, shapely.Polygon] | None:

@@ -8,13 +8,13 @@ from statistics import fmean
 from typing import Any
 
 from ..core.errors import InputError, choices, listed
-from ..landscape.landscape import ELEVATION, SLOPE
-from ..landscape.raster import Raster
+from ..landscape.landscape import ELEVATION, SLOPE, Landscape
 from ..landscape.table import fold
 from ..model.model import DEN_PARAMETERS, Model, pack_key
-from ..model.terms import BARRIER, TERMS, Parameter, Term, find_term
+from ..model.terms import BARRIER, TERMS, Parameter, Term, find_term, saturation
 from .file import StudyFile
 from .keys import Values
+from .own_terms import own_terms, tried
 from .schema import ModelKeys
 
 _FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
@@ -52,7 +52,7 @@ class StatedModel:
         return replace(self, values=self.values | {key: float(value) for key, value in values.items()})
 
 
-def read_models(file: StudyFile, packs: Sequence[str], layers: Mapping[str, Raster]) -> dict[str, StatedModel]:
+def read_models(file: StudyFile, packs: Sequence[str], landscape: Landscape) -> dict[str, StatedModel]:
     to_fit = [name for name, keys in file.keys.barriers.items() if keys.reluctance is None]
     stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
     folders = [name.casefold() for name in stated]
@@ -62,7 +62,7 @@ def read_models(file: StudyFile, packs: Sequence[str], layers: Mapping[str, Rast
                 f"{file.place('models', name)}: a model's name becomes its folder's. "
                 "Use letters, digits, spaces, + - and _, and let names differ by more than case."
             )
-    models = {name: _read_model(file, name, keys, packs, layers) for name, keys in stated.items()}
+    models = {name: _read_model(file, name, keys, packs, landscape) for name, keys in stated.items()}
     for name in to_fit:
         if not any(f"{BARRIER}:{name}" in keys.terms for keys in stated.values()):
             raise InputError(
@@ -88,16 +88,16 @@ def _default_models(has_prey: bool, barriers: list[str]) -> dict[str, ModelKeys]
     }
 
 
-def _read_model(
-    file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str], layers: Mapping[str, Raster]
-) -> StatedModel:
+def _read_model(file: StudyFile, name: str, keys: ModelKeys, packs: Sequence[str], landscape: Landscape) -> StatedModel:
     place = file.place("models", name, "terms")
     if len(set(keys.terms)) < len(keys.terms):
         raise InputError(f"{place}: a term is listed twice. Remove one.")
-    terms = tuple(_term(file, place, term, layers) for term in keys.terms)
+    terms = tuple(_term(file, place, term, landscape) for term in keys.terms)
     parameters = Model(name, terms).parameters
     if len(parameters) < sum(len(term.parameters) for term in terms):
-        raise InputError(f"{place}: two terms have parameters of the same name. Rename one of their layers.")
+        raise InputError(f"{place}: two terms have parameters of the same name. Rename one, or its layer.")
+    if saturation in terms and "m" not in parameters and not Model(name, terms).own_terms:
+        raise InputError(f'{place}: "saturation" limits over-marking. Add "avoidance", or remove it.')
     if keys.fit_dens and not Model(name, terms).uses_dens:
         raise InputError(
             f"{file.place('models', name, 'fit_dens')}: dens matter only to avoidance and homing. Add one."
@@ -125,8 +125,8 @@ def _read_model(
     )
 
 
-def _term(file: StudyFile, place: str, name: str, layers: Mapping[str, Raster]) -> Term:
-    kind, colon, layer = name.partition(":")
+def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
+    (kind, colon, layer), layers, known = name.partition(":"), landscape.layers, TERMS | own_terms(file)
     if kind == BARRIER:
         if layer not in file.keys.barriers:
             offer = choices(name, [f"{BARRIER}:{each}" for each in file.keys.barriers])
@@ -136,19 +136,26 @@ def _term(file: StudyFile, place: str, name: str, layers: Mapping[str, Raster]) 
                 f'{place}: [barriers.{layer}] gives every model its reluctance. Remove either that or "{name}".'
             )
         return find_term(name, layers)
-    if kind not in TERMS:
-        raise InputError(f'{place}: there is no term "{kind}". {choices(kind, [*TERMS, BARRIER])}')
-    if colon and not TERMS[kind].layers:
-        raise InputError(f'{place}: "{kind}" reads no layer. Write it alone.')
-    for needed in (layer,) if colon else TERMS[kind].layers:
+    if kind not in known:
+        raise InputError(
+            f'{place}: there is no term "{kind}". {choices(kind, [*known, BARRIER])} '
+            'For one of your own, name its file under [terms], as file = "terms.py".'
+        )
+    if colon and len(known[kind].layers) != 1:
+        raise InputError(
+            f'{place}: "{kind}" reads {"several layers" if known[kind].layers else "no layer"}. Write it alone.'
+        )
+    for needed in (layer,) if colon else known[kind].layers:
         if needed not in layers:
             offer = choices(needed, {*layers, ELEVATION, SLOPE}) if colon else f'Or name one, as in "{kind}:{SLOPE}".'
             raise InputError(
                 f'{place}: "{name}" needs a layer. Under [layers], add {needed} = {{ file = "..." }}. {offer}'
             )
-        if layers[needed].codes and kind != "habitat":
+        if layers[needed].codes and kind != "habitat" and kind in TERMS:
             raise InputError(f'{place}: "{needed}" holds classes to fit, which only "habitat:{needed}" can use.')
-    return find_term(name, layers)
+    if kind in TERMS:
+        return find_term(name, layers)
+    return tried(known[kind].over(layer) if colon else known[kind], landscape)
 
 
 def _values(file: StudyFile, model: Model, key: str, stated: Values, packs: Sequence[str]) -> dict[str, float]:
@@ -168,5 +175,7 @@ def _require_allowed(place: str, value: Any, parameter: Parameter) -> None:
         raise InputError(f"{place}: should be a number, or a table of numbers by pack. It is {value!r}.")
     if value > parameter.maximum:
         raise InputError(f"{place}: should be at most {parameter.maximum:g}. It is {value:g}.")
+    if value <= parameter.above:
+        raise InputError(f"{place}: should be above {parameter.above:g}. It is {value:g}.")
     if value < parameter.minimum:
         raise InputError(f"{place}: should be at least {parameter.minimum:g}. It is {value:g}.")

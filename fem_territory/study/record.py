@@ -13,6 +13,7 @@ import shapely
 from ..core.version import __version__
 from ..landscape.crs import crs_name
 from ..landscape.table import fold
+from ..model.trials import Trial
 from .workspace import Workspace
 
 _LIBRARIES = ("fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy", "rasterio", "pyproj")
@@ -64,6 +65,11 @@ def make_record(workspace: Workspace) -> dict[str, Any]:
         "mesh_size_m": workspace.meshes.size_m,
         "vertices": len(workspace.meshes.finest.points),
         "has_shortest_paths": inputs.landscape.has_shortest_paths,
+        "barriers": [
+            {"name": name, "reluctance": keys.reluctance, "crossing_rate_per_km": keys.crossing_rate}
+            for name, keys in file.keys.barriers.items()
+        ],
+        "own_terms": sorted({term.name for each in workspace.models.values() for term in each.model.own_terms}),
         "has_times": fixes.times is not None,
         "thin_hours": file.keys.fixes and file.keys.fixes.thin_hours,
         "dropped": dict(fixes.dropped),
@@ -74,4 +80,8 @@ def make_record(workspace: Workspace) -> dict[str, Any]:
 def work_digest(workspace: Workspace, record: dict[str, Any]) -> str:
     """Changes with anything that could change a result."""
     layers = [layer.values for layer in workspace.inputs.landscape.layers.values()]
-    return digest(record, workspace.file.keys.model_dump(mode="json"), data_digests(workspace), *layers)
+    # A term that was defined in Python has no file to hash, so it is known by what it does.
+    terms = [term for stated in workspace.models.values() for term in stated.model.own_terms]
+    trials = [Trial(term, workspace.inputs.landscape) for term in terms]
+    own = [repr([term.parameters for term in terms]), *(trial.at(trial.nudged) for trial in trials)]
+    return digest(record, workspace.file.keys.model_dump(mode="json"), data_digests(workspace), *layers, *own)

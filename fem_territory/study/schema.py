@@ -115,6 +115,10 @@ class ModelKeys(Section):
     fit_dens: StrictBool = False
 
 
+class TermsKeys(Section):
+    file: Names = []
+
+
 class FitKeys(Section):
     starts: Annotated[int, Field(strict=True, ge=1, le=100)] = 3
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -146,6 +150,7 @@ class StudyKeys(Section):
     dens: TableKeys | None = None
     packs: dict[str, PackKeys] = {}
     mesh: MeshKeys = MeshKeys()
+    terms: TermsKeys = TermsKeys()
     models: dict[str, ModelKeys] = {}
     scenarios: dict[str, ScenarioKeys] = {}
     steps: StepKeys = StepKeys()

@@ -12,7 +12,7 @@ from ..inference.fit import Candidate, Fit
 from ..inference.ratio_tests import ratio_test
 from ..inference.search import Memory
 from ..model.model import Model
-from ..model.terms import avoidance, homing
+from ..model.terms import avoidance, homing, saturation
 from .adapting import solve_as_asked
 from .estimating import estimator_for
 from .models import StatedModel
@@ -30,8 +30,10 @@ def assess_territoriality(workspace: Workspace, best: Fit, memory: Callable[[str
     stated, names = workspace.models[best.name], workspace.inputs.pack_names
     if workspace.tolerance is not None:
         workspace = workspace.on(solve_as_asked(workspace, stated.model, best.parameters, Stopwatch())[1])
-    habitat = tuple(term for term in stated.model.terms if term.name not in (avoidance.name, homing.name))
-    per_pack = tuple(name for name in stated.model.per_pack if name not in avoidance.parameters)
+    habitat = tuple(term for term in stated.model.terms if term not in (avoidance, homing, saturation))
+    per_pack = tuple(
+        name for name in stated.model.per_pack if name not in {*avoidance.parameters, *saturation.parameters}
+    )
     null = Model("homing and habitat", (homing, *habitat), per_pack)
     shared = {key: value for key, value in best.parameters.items() if key in null.keys(names) or key.startswith("den_")}
     fixed = frozenset(key for key in stated.fixed & set(shared) if not key.startswith("kappa"))

@@ -45,7 +45,7 @@ def _needing(need: str, package: str) -> Iterator[None]:
 class Workspace:
     def __init__(self, file: StudyFile, inputs: Inputs, stopwatch: Stopwatch) -> None:
         self.file, self.inputs, self.stopwatch = file, inputs, stopwatch
-        self.models = read_models(file, inputs.pack_names, inputs.landscape.layers)
+        self.models = read_models(file, inputs.pack_names, inputs.landscape)
 
     @property
     def fixes(self) -> Fixes:

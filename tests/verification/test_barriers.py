@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 import shapely
 
+from fem_territory.fem.objective import TerritoryObjective
 from fem_territory.fem.solver import Solver, SolverSettings
+from fem_territory.inference.unknowns import parametrise
 from fem_territory.landscape.barriers import Barrier
 from fem_territory.landscape.landscape import den_points
 from fem_territory.meshing.generate import mesh_landscape
@@ -23,6 +25,7 @@ from tests.support import (
     packs_at,
     patches,
     scaled_log_density,
+    simulated_fixes,
     solve,
 )
 
@@ -128,3 +131,66 @@ def test_the_crossing_rate_has_its_physical_meaning_whatever_the_mobility():
         equations.set_density(density := equations.space.from_mesh_order(is_near[None]))
         crossing = np.exp(coefficients.log_speed[0, 0]) * (equations.flux_residual() * density).sum()
     assert crossing == pytest.approx(0.03 * SIDE / 1000 * math.exp(-0.7), rel=1e-4)
+
+
+EVERYTHING = {"beta": 3.0, "m": 0.8, "p_max": 1.5, "alpha_z": 0.003, "alpha_r": 0.8, "kappa": 2.0, "b_river": 1.2}
+
+
+@pytest.mark.parametrize("assembly", ["form", "edges"])
+def test_the_jacobian_and_its_transpose_are_exact_with_barriers_and_saturation(assembly):
+    landscape = with_barrier(landscape_of(hill, patches), *TANGLE, crossing_rate_per_km=2.0)
+    packs, rng = packs_at(SIX_DENS[:3], [3.0, 5.0, 8.0]), np.random.default_rng(5)
+    with fitted_barrier_solver(landscape, packs, EVERYTHING, 1200, assembly=assembly) as solver:
+        equations = solver.levels[-1].equations
+        equations.set_coefficients(solver.sampler.sample(len(solver.levels) - 1, packs, EVERYTHING))
+        density, (direction, weights) = 0.5 + rng.random(equations.shape), rng.normal(size=(2, *equations.shape))
+        equations.blocks.pin(density)
+        assert equations.set_density(density)
+        equations.linearise()
+        residual, slope = equations.residual(), equations.jacobian_times(direction).copy()
+        assert np.vdot(equations.jacobian_transposed_times(weights), direction) == pytest.approx(
+            np.vdot(weights, slope)
+        )
+        assert equations.flux_residual().sum(axis=1) == pytest.approx(0, abs=1e-10)
+        remainders = []
+        for step in 1e-2 / 4 ** np.arange(4):
+            equations.set_density(density + step * direction)
+            remainders.append(np.linalg.norm(equations.residual() - residual - step * slope))
+    assert -np.diff(np.log(remainders)) / np.log(4) == pytest.approx(2, abs=0.02)
+
+
+def test_the_likelihoods_gradient_is_exact_with_barriers_and_saturation():
+    landscape, packs = with_barrier(landscape_of(hill, patches, 30), *TANGLE), packs_at(SIX_DENS[:3])
+    with fitted_barrier_solver(landscape, packs, EVERYTHING, 700) as solver:
+        fixes = simulated_fixes(solver.solve(EVERYTHING), 50, seed=2)
+        unknowns = parametrise(solver.model, landscape, packs, fixes, EVERYTHING, frozenset())
+        objective = TerritoryObjective(solver, fixes, unknowns)
+        objective.value(unknowns.start)
+        gradient, steps = objective.gradient(), np.diag(1e-2 * unknowns.start)
+        changes = [objective.value(unknowns.start + step) - objective.value(unknowns.start - step) for step in steps]
+    assert gradient * steps.diagonal() == pytest.approx(np.array(changes) / 2, rel=5e-3, abs=1e-4)
+
+
+def test_steep_tails_stay_exact_across_a_barrier():
+    landscape = with_barrier(landscape_of(), STRAIGHT, reluctance=15)
+    solution = solve(landscape, packs_at([(0.1, 0.1)]), {"kappa": 80.0}, 200)
+    tails = POINTS[POINTS[:, 0] > 0.4]
+    exact = -80 * np.linalg.norm(tails - (0.1, 0.1), axis=1) - 15 * (tails[:, 0] > 0.6)
+    assert exact.min() < -100
+    assert spread(scaled_log_density(solution, tails) - exact) < 0.02
+
+
+def test_a_bridge_gives_the_series_solution():
+    """Across the middle of the square, u - 1 is odd and harmonic: tanh(b / 2) on the near lip, and 0 in the gap."""
+    gap, middle = shapely.box(*on_map((0.4, 0.3)), *on_map((0.6, 0.5))), [(0.5, 0), (0.5, 1)]
+    landscape, packs = with_barrier(landscape_of(), middle, reluctance=2, gaps=gap), packs_at([(0.2, 0.4)])
+    (x, y), waves = POINTS.T[..., None], np.pi * np.arange(1, 300)
+    depth = np.abs(x - 0.5)
+    fading = (np.exp(-waves * depth) + np.exp(-waves * (1 - depth))) / (1 + np.exp(-waves))
+    opening = 0.2 + (2 * (np.sin(0.5 * waves) - np.sin(0.3 * waves)) / waves * np.cos(waves * y) * fading).sum(axis=1)
+    exact = np.log(1 + np.tanh(1) * np.sign(0.5 - x[:, 0]) * (1 - opening))
+    coarse, fine = (
+        np.abs(scaled_log_density(solve(landscape, packs, {"kappa": 0.0}, size), POINTS) - exact).mean()
+        for size in (400, 200)
+    )
+    assert fine < min(0.6 * coarse, 4e-3)  # of first order, since the density has no limit at a loose end
