@@ -80,6 +80,29 @@ def show_validation(result: dict[str, Any], output: Path) -> None:
     say(f"\nHigher is better. The details are in {output / 'validation.json'}.")
 
 
+def show_forecast(forecast: dict[str, Any], folder: Path) -> None:
+    from ..report.tables import MEASURES, forecast_verdicts
+
+    def cell(entry: dict[str, Any]) -> str:
+        before, after = ("none" if entry[when] is None else f"{entry[when]:.4g}" for when in ("before", "after"))
+        return f"{before} to {after}"
+
+    def change(entry: dict[str, Any]) -> str:
+        ends = " ({:+.3g} to {:+.3g})".format(*entry["change_interval"]) if entry["change_interval"] else ""
+        return "" if entry["change"] is None else f"{entry['change']:+.3g}{ends}"
+
+    say(f"\n{forecast['scenario']}, from {forecast['model']}, in {folder}")
+    say(" ".join(forecast["description"]))
+    others = ["overlap", "prey_held"] if forecast["prey_layer"] else ["overlap"]
+    rows = [
+        (name, cell(pack["area_95_km2"]), change(pack["area_95_km2"]), *(cell(pack[measure]) for measure in others))
+        for name, pack in forecast["packs"].items()
+    ]
+    heading = "Change (95% interval)" if forecast["has_intervals"] else "Change"
+    show_table(["Pack", MEASURES["area_95_km2"], heading, *map(MEASURES.__getitem__, others)], rows)
+    say("\n".join(forecast_verdicts(forecast)))
+
+
 def show_score(score: "Score") -> None:
     if score.dropped:
         show_warnings([f"Rows that were left out: {describe_dropped(score.dropped)}."])

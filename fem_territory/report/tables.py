@@ -8,6 +8,15 @@ from ..inference.fit import Fit
 
 Rows = list[dict[str, Any]]
 
+MEASURES = {
+    "area_50_km2": "50% range (km²)",
+    "area_95_km2": "95% range (km²)",
+    "overlap": "Overlap",
+    "prey_held": "Prey held",
+    "mean_prey": "Mean prey",
+}
+_LEAST_MOVED = 5e-4  # of a pack's time; less would be shown as 0.0%
+
 
 def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
     ranking, fits = comparison.table(), comparison.fits
@@ -75,3 +84,46 @@ def validation_tables(validation: Mapping[str, Any]) -> dict[str, Rows]:
         for pack, (core, whole) in method.get("areas_km2", {}).items()
     ]
     return {"validation": scores, "validation_areas": areas}
+
+
+def change_rows(forecast: Mapping[str, Any]) -> Rows:
+    entries = [
+        (name, "", measure, pack[measure])
+        for name, pack in forecast["packs"].items()
+        for measure in MEASURES
+        if measure in pack
+    ]
+    entries += [(pair["packs"][0], pair["packs"][1], "pair_overlap", pair["overlap"]) for pair in forecast["pairs"]]
+    rows = []
+    for name, other, measure, entry in entries:
+        row = {"pack": name, "other_pack": other, "measure": measure, "before": entry["before"]}
+        for part in ("after", "change"):
+            low, high = entry[f"{part}_interval"] or (None, None)
+            row |= {part: entry[part], f"{part}_low": low, f"{part}_high": high}
+        rows.append(row)
+    return rows
+
+
+def most_moved(forecast: Mapping[str, Any]) -> list[str]:
+    """The packs that are there before and after, and that move at all, with those that move most first."""
+    moved = {name: pack["moved_share"] or 0 for name, pack in forecast["packs"].items()}
+    return sorted((name for name in moved if moved[name] >= _LEAST_MOVED), key=lambda name: -moved[name])
+
+
+def forecast_verdicts(forecast: Mapping[str, Any]) -> list[str]:
+    """A forecast in a sentence or two."""
+    verdicts = ["No pack that was there before changes where it spends its time."]
+    for name in most_moved(forecast)[:1]:
+        share, area = (forecast["packs"][name][key] for key in ("moved_share", "area_95_km2"))
+        verdicts = [
+            f"{name} is most affected: it spends {share:.1%} of its time elsewhere, and its 95% range goes from "
+            f"{area['before']:,.4g} to {area['after']:,.4g} km²."
+        ]
+    if (score := forecast["score"]) and score["gain"] is not None:
+        low, high = score["gain_interval"] or (0, 0)
+        judgement = "better than" if low > 0 else "worse than" if high < 0 else "not clearly better or worse than"
+        verdicts.append(
+            f"On {score['n_fixes']:,} later fixes the forecast is {judgement} assuming no change "
+            f"({score['gain']:+.3f} in mean log density)."
+        )
+    return verdicts

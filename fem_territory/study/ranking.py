@@ -26,6 +26,7 @@ from .territoriality import assess_territoriality
 from .workspace import Workspace
 
 COMPARISON, VALIDATION, REPORT = "comparison.json", "validation.json", "report.html"
+FORECAST, FORECAST_VERSION = "forecast.json", 1
 
 
 def fit_study(
@@ -98,17 +99,42 @@ def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Pat
         validation = {}
     with replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
-        write_page(staging / REPORT, comparison, folders, validation)
+        write_page(staging / REPORT, comparison, folders, validation, _forecasts(output))
 
 
 def refresh_report(output: Path) -> None:
     """Write the report again from what is stored beside it, where all of that is still there."""
-    stored = _read(output / COMPARISON)
-    folders = {row["name"]: output / row["name"] for row in stored.get("models", ())}
-    if folders and all((folder / stored_fit.FILE_NAME).is_file() for folder in folders.values()):
-        fits = tuple(map(Fit.load, folders.values()))
+    if folders := _compared_folders(output):
+        stored, fits = _read(output / COMPARISON), tuple(map(Fit.load, folders.values()))
         comparison = Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
         write_report(output, comparison, folders)
+
+
+def forecasts_page(output: Path) -> Path:
+    """The report, unless that is of fits stored elsewhere: it could not be written again, and must not be lost."""
+    return output / ("forecasts.html" if (output / COMPARISON).exists() and not _compared_folders(output) else REPORT)
+
+
+def report_forecasts(output: Path) -> None:
+    """Put a folder's forecasts in the report of its fits, or else on a page of their own."""
+    from ..report.page import write_forecasts_page
+
+    if _compared_folders(output):
+        refresh_report(output)
+        return
+    page = forecasts_page(output).name
+    with replace_files(output, "report" if page == REPORT else "forecasts") as staging:
+        write_forecasts_page(staging / page, _forecasts(output))
+
+
+def _compared_folders(output: Path) -> dict[str, Path]:
+    folders = {row["name"]: output / row["name"] for row in _read(output / COMPARISON).get("models", ())}
+    return folders if all((folder / stored_fit.FILE_NAME).is_file() for folder in folders.values()) else {}
+
+
+def _forecasts(output: Path) -> dict[Path, dict[str, Any]]:
+    stored = {path.parent: _read(path) for path in sorted(output.glob(f"*/{FORECAST}"))}
+    return {folder: each for folder, each in stored.items() if each.get("format_version") == FORECAST_VERSION}
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a scenario does to the ground: its layers, and its outline."""
+"""What a scenario does to the ground: its layers, its barriers and its outline."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,15 +9,17 @@ from pyproj import CRS
 from rasterio.features import geometry_mask
 
 from ..core.errors import InputError, choices, listed
+from ..landscape.barriers import Barrier, lines_in
 from ..landscape.crs import transform, transform_many, transform_shape
 from ..landscape.derived_layers import distance_to, slope_of
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape, Pack, covers, den_points
 from ..landscape.raster import Raster, apply
 from ..landscape.raster_files import RasterSource, read_raster
 from ..landscape.vector_files import repaired_polygons
+from .barriers import _CLASS_NAME, _read_gaps, read_barrier
 from .file import StudyFile
 from .keys import VectorKeys
-from .scenario_keys import LayerChangeKeys, ShapeKeys
+from .scenario_keys import BarrierChangeKeys, LayerChangeKeys, ShapeKeys
 from .sources import polygons_of, shapes_of
 
 _SLIVER_M = 0.005  # a flood drawn along the outline leaves no strip of land thinner than twice this
@@ -34,6 +36,32 @@ def changed_layers(file: StudyFile, name: str, landscape: Landscape, notes: list
         if layer == ELEVATION and SLOPE in layers and SLOPE not in file.keys.layers:
             layers[SLOPE] = slope_of(layers[ELEVATION])
     return layers
+
+
+def changed_barriers(file: StudyFile, name: str, landscape: Landscape, notes: list[str]) -> tuple[Barrier, ...]:
+    """A class that is there already gains the lines and the gaps, and keeps whatever else is not stated."""
+    barriers = {barrier.name: barrier for barrier in landscape.barriers}
+    for kind, keys in file.keys.scenarios[name].barriers.items():
+        key = ("scenarios", name, "barriers", kind)
+        lines = _new_lines(file, key, keys, landscape)
+        if kind not in barriers and not (lines and keys.reluctance is not None and _CLASS_NAME.fullmatch(kind)):
+            raise InputError(
+                f"{file.place(*key)}: a new class needs a plain name, a file or points, and a reluctance. "
+                f"A class of the study's keeps its own. {choices(kind, barriers)}"
+            )
+        barrier = barriers.get(kind, Barrier(kind, shapely.MultiLineString()))
+        if lines:
+            barrier = replace(barrier, lines=shapely.MultiLineString(lines_in(barrier.lines) + lines))
+        if keys.gaps:
+            barrier = replace(
+                barrier, gaps=barrier.gaps | _read_gaps(file, keys, barrier.lines, landscape, notes, *key)
+            )
+        barriers[kind] = replace(
+            barrier,
+            reluctance=barrier.reluctance if keys.reluctance is None else keys.reluctance,
+            crossing_rate_per_km=keys.crossing_rate or barrier.crossing_rate_per_km,
+        )
+    return tuple(barriers.values())
 
 
 def dry_area(
@@ -122,6 +150,19 @@ def _other_layer(
     return replace(read_raster(source, ground, crs, notes), codes=old.codes)
 
 
+def _new_lines(
+    file: StudyFile, key: tuple[str, ...], keys: BarrierChangeKeys, landscape: Landscape
+) -> list[shapely.LineString]:
+    if keys.file:
+        return lines_in(read_barrier(file, keys.model_copy(update={"gaps": None}), key[-1], landscape, [], *key).lines)
+    if keys.points is None:
+        return []
+    line = shapely.LineString(_points(file, key, keys, landscape.crs, least=2))
+    if not line.intersection(landscape.area).length:
+        raise _outside(file, key, landscape)
+    return [line]
+
+
 def _polygon(file: StudyFile, key: tuple[str, ...], keys: ShapeKeys, landscape: Landscape) -> shapely.Geometry:
     if keys.file is not None:
         polygon = polygons_of(file, VectorKeys(file=keys.file, layer=keys.layer, crs=keys.crs), landscape.crs, *key)
@@ -129,12 +170,18 @@ def _polygon(file: StudyFile, key: tuple[str, ...], keys: ShapeKeys, landscape: 
         corners = _points(file, key, keys, landscape.crs, least=3)
         polygon = repaired_polygons(np.array([shapely.Polygon(corners)]), file.place(*key))
     if not polygon.intersection(landscape.area).area:
-        bounds = ", ".join(f"{edge:.0f}" for edge in landscape.area.bounds)
-        raise InputError(f"{file.place(*key)}: it lies outside the study area, which spans [{bounds}]. Check its crs.")
+        raise _outside(file, key, landscape)
     return polygon
 
 
-def _points(file: StudyFile, key: tuple[str, ...], keys: ShapeKeys, crs: CRS, least: int) -> np.ndarray:
+def _outside(file: StudyFile, key: tuple[str, ...], landscape: Landscape) -> InputError:
+    bounds = ", ".join(f"{edge:.0f}" for edge in landscape.area.bounds)
+    return InputError(f"{file.place(*key)}: it lies outside the study area, which spans [{bounds}]. Check its crs.")
+
+
+def _points(
+    file: StudyFile, key: tuple[str, ...], keys: ShapeKeys | BarrierChangeKeys, crs: CRS, least: int
+) -> np.ndarray:
     if len(keys.points or ()) < least:
         raise InputError(f"{file.place(*key)}: give at least {least} points, as [[x, y], [x, y], ...].")
     points = transform(np.array(keys.points, float), file.crs(keys.crs, *key) or crs, crs)

@@ -4,9 +4,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from .barrier_keys import BarrierKeys
 from .keys import Crs, Names, Number, Positive, RasterKeys, Section, VectorKeys, or_say
 
 Point = Annotated[list[Number], Field(min_length=2, max_length=2)]
+Points = Annotated[list[Point] | None, or_say("write them as [[x, y], [x, y], ...]")]
 
 
 class ShapeKeys(Section):
@@ -14,7 +16,7 @@ class ShapeKeys(Section):
 
     file: str | None = None
     layer: str | None = None
-    points: Annotated[list[Point] | None, or_say("write them as [[x, y], [x, y], ...]")] = None
+    points: Points = None
     crs: Crs | None = None
 
     @model_validator(mode="before")
@@ -49,12 +51,24 @@ class LayerChangeKeys(RasterKeys):
         return self
 
 
+class BarrierChangeKeys(BarrierKeys):
+    file: str = ""
+    points: Points = None
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> "BarrierChangeKeys":
+        if self.points is not None and (self.file or self.where):
+            raise ValueError("give either points, or file and where")
+        return self
+
+
 class ScenarioKeys(Section):
     remove: Names = []
     add: dict[str, NewPackKeys] = {}
     move: dict[str, Point] = {}
     resize: dict[str, Positive] = {}
     layers: dict[str, LayerChangeKeys] = {}
+    barriers: dict[str, BarrierChangeKeys] = {}
     flood: ShapeKeys | None = None
     # The keys of [fixes], which may be laid over that section's own, and so are checked when they are used.
     later_fixes: Annotated[

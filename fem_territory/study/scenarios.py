@@ -8,14 +8,17 @@ import numpy as np
 
 from ..core.errors import InputError, choices, listed
 from ..core.parallel import on_root
+from ..core.progress import Stopwatch
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape, Pack, covers
 from ..landscape.table import fold
 from ..model.model import DEN_PARAMETERS, Model, pack_key, with_dens
+from ..model.terms import barrier
+from .barriers import note_dens_on_lines
 from .file import StudyFile
 from .inputs import Inputs
 from .models import StatedModel
-from .scenario_ground import changed_layers, dry_area
+from .scenario_ground import changed_barriers, changed_layers, dry_area
 from .scenario_keys import ScenarioKeys
 from .schema import ModelKeys
 from .workspace import Workspace
@@ -31,7 +34,7 @@ class Situation:
     packs: tuple[Pack, ...]
     model: Model
     values: dict[str, float]  # scaled by the new study area, so that the physical ones are as they were
-    keeps_mesh: bool  # the outline is the same, and no den is new
+    keeps_mesh: bool  # the outline and the barriers run as they did, and no den is new
     notes: tuple[str, ...]
     carry: Callable[[Values], dict[str, float]]  # takes any other values from before the change to after it
 
@@ -60,12 +63,17 @@ def apply_scenario(
         # A stored solution has only the layers that its model reads.
         whole = replace(landscape, layers={**workspace.inputs.landscape.layers, **landscape.layers})
         layers, area = changed_layers(file, name, whole, notes), dry_area(file, name, whole, new_packs, notes)
-        return replace(landscape, layers=layers, area=area), notes
+        changed = replace(landscape, layers=layers, area=area, barriers=changed_barriers(file, name, whole, notes))
+        note_dens_on_lines(changed, new_packs, notes)
+        return changed, notes
 
     ground, notes = on_root(change_ground)
     if unread := [layer for layer in keys.layers if not _reads(model, layer)]:
         notes.append(f'The model "{model.name}" does not read {listed(unread)}, so no pack responds to that change.')
     own = _own_values(file, name, model)
+    for kind, change in keys.barriers.items():
+        if change.reluctance is not None:  # it overrides a fitted one
+            own |= {model.key(b, pack.name): change.reluctance for b in barrier(kind).parameters for pack in new_packs}
     settled = {pack.name for pack in old_packs} & {pack.name for pack in new_packs if pack.den_source != "scenario"}
     dens = [pack_key(axis, pack.name) for pack in old_packs for axis in DEN_PARAMETERS if pack.name in settled]
     shrinkage = landscape.length_m / ground.length_m
@@ -77,24 +85,26 @@ def apply_scenario(
             after[key] = value * shrinkage ** model.parameters[parameter].length_power
         return after
 
-    keeps_mesh = keys.flood is None and {pack.den for pack in new_packs} <= {pack.den for pack in old_packs}
+    has_new_den = not {pack.den for pack in new_packs} <= {pack.den for pack in old_packs}
+    keeps_mesh = _has_same_lines(landscape, ground) and not has_new_den
+    if workspace.inputs.own_mesh and not _has_same_lines(landscape, ground):
+        notes.append("[mesh] file does not follow the scenario's lines, so a new mesh is made.")
     return Situation(ground, new_packs, model, carry(values), keeps_mesh, tuple(notes), carry)
 
 
 def workspace_after(workspace: Workspace, situation: Situation) -> Workspace:
     """The study as if it had been written for the situation, with those of its fixes that still have a place."""
     file, inputs = workspace.file, workspace.inputs
-    has_same_outline = situation.landscape.area.equals(inputs.landscape.area)
     after = Inputs(
         situation.landscape,
         situation.packs,
         inputs.fixes and (remaining_fixes(inputs.fixes, situation) or None),
         inputs.warnings + situation.notes,
-        inputs.own_mesh if has_same_outline else None,
+        inputs.own_mesh if _has_same_lines(inputs.landscape, situation.landscape) else None,
     )
     # The study's own models may name packs that are gone.
-    keys = file.keys.model_copy(update={"models": {"none": ModelKeys(terms=[])}})
-    changed = Workspace(replace(file, keys=keys), after, workspace.stopwatch)
+    keys = file.keys.model_copy(update={"models": {"none": ModelKeys(terms=[])}, "barriers": {}})
+    changed = Workspace(replace(file, keys=keys), after, Stopwatch(workspace.stopwatch.seconds))
     changed.models = {situation.model.name: StatedModel(situation.model, situation.values, frozenset())}
     return changed
 
@@ -104,6 +114,12 @@ def remaining_fixes(fixes: Fixes, situation: Situation) -> Fixes:
     names = situation.pack_names
     kept = fixes.renumbered(names, fixes.positions_in(names), "pack not in the scenario")
     return kept.without(~covers(situation.landscape.area, kept.points), "on ground that the scenario takes away")
+
+
+def _has_same_lines(before: Landscape, after: Landscape) -> bool:
+    """Whether a mesh that follows the outline and the barriers of one follows those of the other."""
+    is_known = (any(map(each.has_course_of, before.barriers)) for each in after.barriers)
+    return before.area.equals(after.area) and all(is_known)
 
 
 def _reads(model: Model, layer: str) -> bool:

@@ -17,6 +17,8 @@ from .workspace import Workspace
 
 if TYPE_CHECKING:
     from ..inference.comparison import Comparison
+    from ..inference.fit import Fit
+    from .forecasting import Forecast
 
 PathLike = str | os.PathLike[str]
 
@@ -50,6 +52,10 @@ class Study:
     @property
     def model_names(self) -> tuple[str, ...]:
         return tuple(self._workspace.models)
+
+    @property
+    def scenario_names(self) -> tuple[str, ...]:
+        return tuple(self._workspace.file.keys.scenarios)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -104,6 +110,16 @@ class Study:
         from .validating import validate_study
 
         return validate_study(self._workspace, model, _folder(output))
+
+    @abort_on_surprise()
+    def predict(self, scenario: str, source: "Fit | Solution | PathLike", output: PathLike | None = None) -> "Forecast":
+        """Solve `[scenarios.SCENARIO]` from a fit, a solution, or the folder of either.
+
+        A fit gives the changes their intervals. With `output`, write `output/SCENARIO/` and the report.
+        """
+        from .forecasting import predict
+
+        return predict(self._workspace, scenario, source, _folder(output))
 
 
 def _folder(output: PathLike | None) -> Path | None:

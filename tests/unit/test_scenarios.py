@@ -137,3 +137,17 @@ def test_a_scenario_that_cannot_happen_is_refused(tmp_path, scenario, message):
     with pytest.raises(ft.InputError, match=message) as refusal:
         changed(tmp_path, scenario)
     assert "[scenarios" in str(refusal.value)
+
+
+def test_a_class_of_barrier_gains_lines_and_gaps_and_keeps_its_reluctance(tmp_path):
+    geopandas.GeoSeries([shapely.LineString(on_map([(0, 0.5), (1, 0.5)]))], crs=UTM).to_file(tmp_path / "old.gpkg")
+    geopandas.GeoSeries([shapely.LineString(on_map([(0.9, 0), (0.9, 0.3)]))], crs=UTM).to_file(tmp_path / "new.gpkg")
+    edits = "[packs]", '[barriers]\nroad = { file = "old.gpkg", reluctance = 2 }\n[packs]'
+    scenario = 'barriers.road = { file = "new.gpkg", gaps = [[505000, 4905000]], gap_width = 100 }'
+    _, after = changed(tmp_path, scenario, *edits)
+    (road,) = after.landscape.barriers
+    assert (road.reluctance, sum(line.length for line in road.closed_lines)) == (2, pytest.approx(12_900))
+    assert not after.keeps_mesh
+    assert changed(tmp_path, "barriers.road = { reluctance = 0 }", *edits)[1].keeps_mesh
+    with pytest.raises(ft.InputError, match=r'needs a plain name.* Did you mean "road"'):
+        changed(tmp_path, 'barriers.raod = "new.gpkg"', *edits)

@@ -1,0 +1,138 @@
+"""A forecast's maps: before, after, and the difference. They share their frame, and each pack keeps its colour."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import FuncNorm, LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+
+from ..core.arrays import Floats
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import Pack, covers
+from ..results.difference import Difference
+from ..results.ranges import HomeRanges
+from .basemap import new_map, outline_of
+from .colours import pack_colours
+from .maps import add_legend, draw_dens, draw_fixes
+
+_MOST_IN_FULL = 12  # packs; among more, the 95% ranges would hide everything
+_WATER = "#a6cee3"
+_LEAST_CHANGE = 1e-4  # of the highest density; the scale goes no finer, or it would show rounding as a pattern
+_LOSS_TO_GAIN = LinearSegmentedColormap.from_list(
+    "change",
+    [
+        (0, "#7f3b08f0"),
+        (0.25, "#e08214c8"),
+        (0.5, "#fdb86300"),
+        (0.5, "#b2abd200"),
+        (0.75, "#8073acc8"),
+        (1, "#2d004bf0"),
+    ],
+)
+
+
+class ForecastMaps:
+    def __init__(self, before: HomeRanges, after: HomeRanges, difference: Difference) -> None:
+        self._before, self._after, self._difference = before, after, difference
+        everyone = {pack.name: pack for pack in (*before.solution.packs, *after.solution.packs)}
+        self._colours = dict(zip(everyone, pack_colours(tuple(everyone.values())), strict=True))
+        self._is_crowded = len(everyone) > _MOST_IN_FULL
+        self._ground = replace(after.solution.landscape, area=before.solution.landscape.area)
+
+    def before(self) -> Figure:
+        figure, axes = new_map(self._before.solution.landscape, "Before")
+        self._draw_packs(axes, self._before, [], None)
+        return figure
+
+    def after(self, title: str, later_fixes: Fixes | None) -> Figure:
+        figure, axes = new_map(self._ground, title)
+        self._draw_packs(axes, self._after, self._draw_causes(axes), later_fixes)
+        return figure
+
+    def difference(self, names: Sequence[str], title: str) -> Figure:
+        """The change in these packs' densities, added up. They are there both before and after."""
+        figure, axes = new_map(self._ground, title)
+        self._draw_change(figure, axes, names)
+        key, column = self._draw_causes(axes), 0 if self._is_crowded and len(names) > 1 else 1
+        for ranges, dashes, when in ((self._before, (0, (3, 2)), "before"), (self._after, "-", "after")):
+            for name in names:
+                style = {"facecolor": "none", "edgecolor": "0.1", "linewidth": 0.6, "linestyle": dashes}
+                _draw_range(axes, ranges, ranges.solution.pack_names.index(name), column, style)
+            key.append(
+                Line2D([], [], color="0.1", lw=0.8, ls=dashes, label=f"{ranges.levels[column]:.0%} range {when}")
+            )
+        packs = self._after.solution.packs
+        add_legend(axes, packs, self._colours_of(packs), [draw_dens(axes, packs, self._colours_of(packs)), *key])
+        return figure
+
+    def _colours_of(self, packs: Sequence[Pack]) -> Floats:
+        return np.array([self._colours[pack.name] for pack in packs])
+
+    def _draw_packs(self, axes: Axes, ranges: HomeRanges, causes: list[Artist], fixes: Fixes | None) -> None:
+        packs, colours = ranges.solution.packs, self._colours_of(ranges.solution.packs)
+        key: list[Artist] = []
+        for column, (opacity, width) in enumerate(
+            [(0.3, 0.9), (0, 0.35)] if self._is_crowded else [(0.45, 1.1), (0.16, 0.55)]
+        ):
+            for index, colour in enumerate(colours):
+                style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
+                _draw_range(axes, ranges, index, column, style)
+            label = f"{ranges.levels[column]:.0%} range"
+            key.append(Patch(facecolor=(0.3, 0.3, 0.3, opacity), edgecolor="0.3", lw=width, label=label))
+        key.append(draw_dens(axes, packs, colours))
+        if fixes is not None:
+            key.append(marker := draw_fixes(axes, fixes, colours))
+            marker.set_label(str(marker.get_label()).replace("Fix", "Later fix"))
+        add_legend(axes, packs, colours, key + causes)
+
+    def _draw_change(self, figure: Figure, axes: Axes, names: Sequence[str]) -> None:
+        difference, grid = self._difference, self._difference.grid
+        change = sum((difference.difference(name) for name in names), np.zeros(grid.shape))
+        highest = max(np.abs(change).max(), _LEAST_CHANGE * difference.before(difference.names[0]).max())
+        limit = float(f"{highest:.1g}")
+        # A pack that spreads loses much at its den and gains a little everywhere, which a linear scale would hide.
+        norm = FuncNorm((lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: x * np.abs(x)), -limit, limit)
+        (west, north), (east, south) = grid.transform @ (0, 0), grid.transform @ grid.shape[::-1]
+        image = axes.imshow(
+            change, _LOSS_TO_GAIN, norm, extent=(west, east, south, north), interpolation="bilinear", zorder=1
+        )
+        below = axes.inset_axes((0.1, -0.5 / figure.get_figheight() - 0.04, 0.8, 0.025))
+        ticks = limit * np.array([-1, -0.25, 0, 0.25, 1])
+        bar = figure.colorbar(image, cax=below, orientation="horizontal", extend="both", ticks=ticks, format="%.3g")
+        bar.set_label("Change in density (1/km²)", fontsize=9)
+        bar.ax.tick_params(labelsize=8)
+
+    def _draw_causes(self, axes: Axes) -> list[Artist]:
+        """What the scenario did: dens that were left, ground that was lost, and where layers were changed."""
+        before, after = self._before.solution, self._after.solution
+        key: list[Artist] = []
+        if left := sorted({pack.den for pack in before.packs} - {pack.den for pack in after.packs}):
+            style = {"ls": "", "marker": "X", "ms": 9, "mfc": "black", "mec": "white", "mew": 0.7}
+            key += axes.plot(*np.transpose(left), **style, zorder=6, label="Former den")  # type: ignore[arg-type]
+        if (water := before.landscape.area.difference(after.landscape.area.buffer(0.01))).area:
+            key.append(
+                axes.add_artist(
+                    PathPatch(outline_of(water), fc=_WATER, ec="#1f78b4", lw=0.6, zorder=3.5, label="Lost to the flood")
+                )
+            )
+        grid, layers = self._difference.grid, after.landscape.layers
+        centres, is_changed = grid.centres, np.zeros(np.prod(grid.shape), bool)
+        for name, old in before.landscape.layers.items():
+            if not np.array_equal(old.values, layers[name].values):
+                is_changed |= ~np.isclose(old.sample(centres), layers[name].sample(centres))
+        if is_changed.any() and not is_changed[covers(after.landscape.area, centres)].all():
+            x, y = centres.T.reshape(2, *grid.shape)
+            axes.contour(x, y, is_changed.reshape(grid.shape), [0.5], colors="#b2182b", linewidths=1.2, zorder=3.5)
+            key.append(Line2D([], [], color="#b2182b", lw=1.2, label="Layer changed"))
+        return key
+
+
+def _draw_range(axes: Axes, ranges: HomeRanges, pack: int, column: int, style: dict) -> None:
+    if not (outline := ranges.outlines[pack][column]).is_empty:
+        path = outline_of(outline.simplify(ranges.grid.pixel_size_m / 10))
+        axes.add_artist(PathPatch(path, zorder=3 - ranges.levels[column], **style))

@@ -1,0 +1,42 @@
+"""Forecasts on real data, on coarse meshes."""
+
+import numpy as np
+import pytest
+
+import fem_territory as ft
+from tests.support import real_data
+
+
+def study_with(folder, name, addition, mesh_size_m):
+    data = real_data()
+    text = (data.parent / "studies" / name).read_text(encoding="utf-8").replace("../data", data.absolute().as_posix())
+    (folder / name).write_text(text + addition, encoding="utf-8")
+    return ft.Study.load(folder / name, mesh_size_m=mesh_size_m)
+
+
+def test_without_red_deer_the_bow_valley_pack_has_the_exact_density_of_a_lone_pack(tmp_path):
+    addition = """
+[models.homing]
+terms = ["avoidance", "homing", "terrain"]
+parameters = { beta = 0.3, m = 0, kappa = { "Bow valley" = 15, "Red Deer" = 11 }, alpha_z = 0.007 }
+[scenarios.gone]
+remove = ["Red Deer"]
+"""
+    study = study_with(tmp_path, "banff.toml", addition, 1500)
+    after = study.predict("gone", study.solve("homing"))
+    points = np.random.default_rng(0).uniform((560000, 5660000), (605000, 5700000), (500, 2))
+    distances = np.linalg.norm(points - (585000, 5675000), axis=1) / after.landscape.length_m
+    exact = -0.007 * after.landscape.elevation.sample(points) - 15 * distances
+    assert np.std(after.log_density("Bow valley", *points.T) - exact) < 2e-3
+    assert after.changes["packs"]["Bow valley"]["area_95_km2"]["change"] > 0
+
+
+def test_the_neighbours_of_a_central_ovenbird_move_into_its_place(tmp_path):
+    study = study_with(tmp_path, "ovenbirds.toml", '\n[scenarios.gone]\nremove = ["WA_Y"]\n', 40)
+    after, den = study.predict("gone", study.solve()), np.array([280375, 4869754])
+    moved = {pack: after.changes["packs"][pack.name]["moved_share"] for pack in after.packs}
+    by_distance = sorted(moved, key=lambda pack: np.linalg.norm(pack.den - den))
+    assert max(moved, key=moved.get) in by_distance[:3]
+    assert moved[by_distance[-1]] == pytest.approx(0, abs=0.005)
+    for pack in by_distance[:5]:
+        assert after.log_density(pack.name, *den) > after.before.log_density(pack.name, *den) + 0.3
