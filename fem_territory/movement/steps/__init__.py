@@ -1,0 +1,1 @@
+"""The parts of step selection. Its public names are in `movement.step_selection`."""

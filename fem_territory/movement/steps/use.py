@@ -1,0 +1,93 @@
+"""Space use on a grid, with its ranges and its GIS files."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import contourpy
+import geopandas
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from rasterio.io import MemoryFile
+
+from ...core.arrays import Floats
+from ...core.errors import InputError, choices
+from ...landscape.landscape import covers
+from ...landscape.raster import apply
+from ...landscape.voids import nearest_values
+from ...results.ranges import LEVELS, highest_density_regions
+from .ground import Ground
+from .model import Point
+
+_TINY = 1e-300  # a density that has underflowed
+_TIE_BREAK = 1e-7  # per km: where the density is flat, the ground nearest the den counts as the range
+
+
+class SpaceUse:
+    """Each animal's density."""
+
+    def __init__(self, ground: Ground, dens: Mapping[str, Point], masses: Floats) -> None:
+        self.ground, self.pack_names, self._dens = ground, tuple(dens), dens
+        self.density = masses / ground.pixel_km**2  # each pixel's mean in 1/km², by animal, row and column
+
+    def __repr__(self) -> str:
+        return f"<SpaceUse of {len(self.pack_names)} animals on {self.ground}>"
+
+    def log_density(self, pack: str, x: ArrayLike, y: ArrayLike) -> Floats:
+        """The log of an animal's density in 1/km². NaN outside the area."""
+        if pack not in self.pack_names:
+            raise InputError(f'There is no animal "{pack}". {choices(pack, self.pack_names)}')
+        east, north = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        points, values = np.column_stack([east.ravel(), north.ravel()]), np.full(east.size, np.nan)
+        stencil = self.ground.locate(points[inside := covers(self.ground.area, points)])
+        density = stencil.of(self.density[self.pack_names.index(pack)]) / stencil.of(self.ground.cover)
+        values[inside] = np.log(np.maximum(density, _TINY))
+        return values.reshape(east.shape)
+
+    def home_ranges(self, *levels: float) -> geopandas.GeoDataFrame:
+        """The smallest regions that hold these shares of each animal's time: by default 0.95 and 0.5."""
+        shares = sorted(levels or LEVELS, reverse=True)
+        if not all(0 < level < 1 for level in shares):
+            raise InputError(f"A home range's level is a share between 0 and 1, such as 0.95; got {list(levels)}.")
+        ground, rows = self.ground, []
+        inside, nearest = ground.cover > 0, nearest_values(ground.cover == 0)
+        for name, density in zip(self.pack_names, self.density, strict=True):
+            surface = np.log(np.maximum(density[nearest] / ground.cover[nearest], _TINY))
+            surface -= _TIE_BREAK * ground.distance_km(self._dens[name])
+            bounds, areas = highest_density_regions(surface[inside], ground.cover[inside] * ground.pixel_km**2, shares)
+            rows += [
+                {"pack": name, "level": level, "area_km2": area, "geometry": _above(ground, surface, bound)}
+                for level, bound, area in zip(shares, bounds, areas, strict=True)
+            ]
+        return geopandas.GeoDataFrame(sorted(rows, key=lambda row: -row["level"]), crs=ground.crs)
+
+
+def write_density(path: Path, use: SpaceUse) -> None:
+    count, height, width = use.density.shape
+    profile = {"driver": "GTiff", "dtype": "float32", "interleave": "band", "compress": "deflate", "predictor": 3}
+    place = {"crs": use.ground.crs.to_wkt(), "transform": use.ground.transform}
+    # Built in memory, since GDAL can fail to write a block without raising anything.
+    with MemoryFile() as memory:
+        with memory.open(count=count, height=height, width=width, **profile, **place) as raster:
+            raster.update_tags(CONTENT="Density in 1/km2. A band's values times the pixel area in km2 add up to 1.")
+            raster.write(use.density.astype(np.float32))
+            raster.descriptions, raster.units = use.pack_names, ("1/km2",) * count
+        path.write_bytes(memory.getbuffer())
+
+
+def write_features(path: Path, features: geopandas.GeoDataFrame) -> None:
+    memory = io.BytesIO()
+    features.to_file(memory, driver="GPKG", layer=path.stem, engine="pyogrio")
+    path.write_bytes(memory.getbuffer())
+
+
+def _above(ground: Ground, surface: Floats, bound: float) -> shapely.MultiPolygon:
+    # A rim of repeated pixels carries the contour past the outline, where it is cut.
+    generator = contourpy.contour_generator(z=np.pad(surface, 1, mode="edge"), fill_type="OuterOffset")
+    polygons = []
+    for points, offsets in zip(*generator.filled(float(bound), np.inf), strict=True):
+        shell, *holes = np.split(apply(ground.transform, np.asarray(points) - 0.5), offsets[1:-1])
+        polygons.append(shapely.Polygon(shell, holes))
+    region = shapely.make_valid(shapely.MultiPolygon(polygons), method="structure", keep_collapsed=False)
+    return shapely.MultiPolygon([part for part in shapely.get_parts(region.intersection(ground.area)) if part.area])

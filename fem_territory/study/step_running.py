@@ -1,0 +1,66 @@
+"""Running a fitted model of steps forward: its course in time, and simulated tracks."""
+
+from pathlib import Path
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..core.atomic import check_destination, replace_files
+from ..core.parallel import on_root
+from ..core.progress import log
+from ..core.text_files import write_csv
+from ..landscape.landscape import Pack
+from ..movement.steps.arguments import require_count
+from ..movement.steps.use import write_density, write_features
+from ..movement.steps.walkers import MOST_STEPS
+from .step_store import load_walkers
+from .workspace import Workspace
+
+_FRAMES = 6
+_FILES = ("tracks.csv", "tracks.gpkg", "tracks.png", "course.gpkg", "course.png")
+
+
+def run_study_steps(workspace: Workspace, fitted: Path, output: Path, steps: int = 200, seed: int = 0) -> pd.DataFrame:
+    """Release the animals at their dens. Returns the simulated tracks."""
+    return on_root(lambda: _run(workspace, fitted, output, steps, seed))
+
+
+def _run(workspace: Workspace, fitted: Path, output: Path, steps: int, seed: int) -> pd.DataFrame:
+    from ..report.basemap import save
+    from ..report.step_maps import range_panels, track_map
+
+    require_count("The number of steps", steps, 1, MOST_STEPS)
+    counts = np.unique(np.rint(np.geomspace(1, steps, _FRAMES))).astype(int).tolist()
+    rasters = [f"course/step-{count:0{len(str(steps))}d}.tif" for count in counts]
+    check_destination(output, [*_FILES, *rasters])
+    walkers, landscape = load_walkers(workspace, fitted, len(counts)), workspace.inputs.landscape
+    log.info("Simulating %s steps", f"{steps:,}")
+    table = walkers.simulate(steps, seed=seed).drop(columns="run")
+    log.info("Solving the master equations")
+    uses, frames = walkers.course(counts), {}
+    paths = table[["x", "y"]].to_numpy().reshape(len(walkers.dens), -1, 2)
+    packs = tuple(Pack(name, (x, y)) for name, (x, y) in walkers.dens.items())
+
+    log.info("Writing %s", output)
+    with replace_files(output, "course of steps") as staging:
+        (staging / "course").mkdir()
+        for count, use, raster in zip(counts, uses, rasters, strict=True):
+            write_density(staging / raster, use)
+            hours = count * walkers.interval_hours
+            frames[f"Step {count:,} ({hours / 24:,.3g} days)"] = use.home_ranges().assign(step=count, hours=hours)
+        write_features(staging / "course.gpkg", pd.concat(frames.values(), ignore_index=True))
+        lines = geopandas.GeoDataFrame(
+            {"pack": list(walkers.dens)}, geometry=shapely.linestrings(paths), crs=landscape.crs
+        )
+        write_features(staging / "tracks.gpkg", lines)
+        shown = table.round({"x": 3, "y": 3}).assign(timestamp=table["timestamp"].map(pd.Timestamp.isoformat))
+        write_csv(staging / "tracks.csv", list(shown.columns), shown.itertuples(index=False))
+        save(range_panels(landscape, packs, frames, None), staging / "course.png", dpi=150)
+        save(
+            track_map(landscape, packs, paths, f"Simulated tracks: {walkers.model.name}"),
+            staging / "tracks.png",
+            dpi=200,
+        )
+    return table
