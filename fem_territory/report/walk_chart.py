@@ -23,7 +23,8 @@ def walk_chart(
     mean_use: Mapping[str, Floats],
 ) -> Figure:
     """`paths` are by walker, step and axis. `squared_displacement` has the simulated row, and then the exact one."""
-    figure = Figure(figsize=(8, 6.4), layout="constrained")
+    figure = Figure(figsize=(9, 7.2))
+    figure.subplots_adjust(wspace=0.25, hspace=0.35)
     tracks, growth, final, average = figure.subplots(2, 2).flat
     is_plane = paths.shape[2] == 2
     for path in paths:

@@ -31,7 +31,7 @@ def _hills() -> Landscape:
 def _step_selection() -> Figure:
     landscape, model, dens = _hills(), StepModel("valleys", _TERMS, "exponential"), {"Simulated": (6000.0, 6000.0)}
     ground = ground_of(landscape, [ELEVATION], _PIXEL_M)
-    truth = Walkers(ground, model, {"delta": 3.0, "alpha_elevation": -0.006, "kappa": 0.5}, dens)
+    truth = Walkers(ground, model, {"delta": 3.0, "alpha_elevation": -0.005, "kappa": 0.7}, dens)
     steps = regular_steps(truth.simulate(1000, seed=1))
     uses = {
         "The true steady state": truth.steady_state(),
