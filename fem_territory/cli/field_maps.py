@@ -1,1 +1,54 @@
 """Maps that field work can test: `maps`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import fem_territory as ft
+
+from ..core.parallel import on_root
+from .app import SolutionFolder, app
+
+_ROWS_SHOWN = 10
+
+
+@app.command()
+def maps(
+    solution: SolutionFolder,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="The folder to write in. [default: DIR/NAME/maps]")
+    ] = None,
+    speed: Annotated[float, Option(metavar="KM_PER_DAY", help="How far a pack travels in a day.")] = 10.0,
+    distance: Annotated[float, Option(metavar="METRES", help="How near two packs come when they meet.")] = 100.0,
+    buffer_level: Annotated[
+        float, Option(metavar="SHARE", help="Buffer zones lie outside every pack's range at this level.")
+    ] = 0.75,
+    pairs: Annotated[int, Option(metavar="N", help="The N pairs that meet most get a raster band each.")] = 28,
+) -> None:
+    """Map scent, meetings, borders and buffer zones from a solution."""
+    from ..study.field_maps import field_maps
+    from .terminal import progress, say, show_table, show_warnings
+
+    folder = output or (solution.parent if solution.is_file() else solution) / "maps"
+
+    def make() -> tuple[Any, ...]:
+        stored = ft.Solution.load(solution)
+        made = field_maps(
+            stored, folder, speed_km_per_day=speed, distance_m=distance, buffer_level=buffer_level, pairs=pairs
+        )
+        return made.meetings, made.borders["length_km"].sum(), made.buffers["area_km2"].sum(), made.warnings
+
+    with progress():
+        meetings, borders_km, buffers_km2, warnings = on_root(make)
+    show_warnings(warnings)
+    if not meetings.empty:
+        rows = meetings.head(_ROWS_SHOWN).itertuples()
+        cells = (
+            (f"{row.pack} & {row.other}", f"{row.meetings_per_day:.3g}", f"{row.overlap_per_km2:.3g}") for row in rows
+        )
+        show_table(("Pair", "Meetings a day", "Overlap (1/km²)"), cells)
+        if len(meetings) > _ROWS_SHOWN:
+            say(f"and {len(meetings) - _ROWS_SHOWN:,} more pairs, in meetings.csv.")
+        say(f"\nThe rates assume {speed:g} km a day (--speed), and meetings within {distance:g} m (--distance).")
+    say(f"{borders_km:,.4g} km of borders, and {buffers_km2:,.4g} km² of buffer zones. The maps are in {folder}.")

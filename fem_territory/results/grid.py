@@ -36,18 +36,28 @@ class DensityGrid:
         row, column = np.indices(self.shape).reshape(2, -1)
         return apply(self.transform, np.column_stack([column, row]) + 0.5)
 
+    @property
+    def sample_points(self) -> Floats:
+        """For each pixel, the middle of the part that is in the study area."""
+        return self._sampling[2]
+
+    @property
+    def coverage(self) -> Floats:
+        """The share of each pixel that is in the study area."""
+        return self._sampling[1]
+
     def log_density(self, pack: int) -> Floats:
-        """In each pixel, at the middle of the part that is in the study area. NaN where none is."""
+        """At `sample_points`. NaN in the pixels that lie outside the study area."""
         return self._sampling[0].log_density(pack).reshape(self.shape)
 
     def mean_density(self, pack: int) -> Floats:
         """Each pixel's mean density in 1/km², which is 0 outside. Times the pixel's area, they add up to 1."""
-        density = np.nan_to_num(np.exp(self.log_density(pack))) * self._sampling[1]
+        density = np.nan_to_num(np.exp(self.log_density(pack))) * self.coverage
         return density / (density.sum() * self.pixel_size_m**2 / 1e6)
 
     @cached_property
-    def _sampling(self) -> tuple[Probe, Floats]:
-        """Where each pixel is sampled, and how much of it lies in the study area."""
+    def _sampling(self) -> tuple[Probe, Floats, Floats]:
+        """The solution at the sample points, how much of each pixel lies in the study area, and those points."""
         area, points, half = self.solution.landscape.area, self.centres, self.pixel_size_m / 2
         rim = area.boundary.buffer(1.5 * half, quad_segs=2)
         cut = np.flatnonzero(geometry_mask([rim], self.shape, self.transform, invert=True))
@@ -56,4 +66,4 @@ class DensityGrid:
         coverage[cut] = shapely.area(pieces) / self.pixel_size_m**2
         is_partial = (coverage[cut] > 0) & (coverage[cut] < 1 - 1e-9)
         points[cut[is_partial]] = shapely.get_coordinates(shapely.point_on_surface(pieces[is_partial]))
-        return Probe(self.solution, points), coverage.reshape(self.shape)
+        return Probe(self.solution, points), coverage.reshape(self.shape), points

@@ -1,0 +1,66 @@
+"""Pictures of scent and of meetings, with the borders and the buffer zones."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, PathPatch
+from rasterio.transform import array_bounds
+
+from ..core.arrays import Floats
+from ..results.field_maps import FieldMaps
+from .basemap import new_map, outline_of
+from .colours import pack_colours
+from .maps import add_legend, draw_dens
+
+_MOST_HOT_SPOTS = 40
+
+
+def scent_picture(maps: FieldMaps) -> Figure:
+    figure, axes = _raster_map(maps, maps.scent, "Scent", "Scent of all packs (1/km²)", "YlOrBr")
+    key = []
+    if not maps.buffers.empty:
+        style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1b3a57", "hatch": "////", "linewidth": 0.4}
+        zones = shapely.MultiPolygon(list(maps.buffers.simplify(maps.grid.pixel_size_m / 10)))
+        axes.add_artist(PathPatch(outline_of(zones), zorder=2, alpha=0.6, **style))
+        key.append(Patch(label=f"Outside every\n{100 * maps.buffer_level:.4g}% range", **style))
+    _finish(axes, maps, key)
+    return figure
+
+
+def meetings_picture(maps: FieldMaps) -> Figure:
+    label = f"Meetings a day in each km², within {maps.distance_m:g} m, at {maps.speed_km_per_day:g} km a day"
+    figure, axes = _raster_map(maps, maps.meeting_rate(), "Meetings", label, "PuRd")
+    style: dict[str, Any] = {"ls": "", "marker": "X", "ms": 6, "mfc": "white", "mec": "black", "mew": 0.7}
+    spots = maps.hot_spots.geometry[:_MOST_HOT_SPOTS]
+    (key,) = axes.plot(spots.x, spots.y, zorder=5, clip_on=False, label="Where a pair\nmeets most", **style)
+    _finish(axes, maps, [key])
+    return figure
+
+
+def _raster_map(maps: FieldMaps, values: Floats, title: str, label: str, colours: str) -> tuple[Figure, Axes]:
+    figure, axes = new_map(maps.solution.landscape, f"{title}: {maps.solution.model.name}")
+    west, south, east, north = array_bounds(*values.shape, maps.transform)
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    top = float(np.nanquantile(values, 0.995)) or None
+    image = axes.imshow(values, colours, extent=(west, east, south, north), vmin=0, vmax=top, alpha=0.7, zorder=1)
+    axes.set(**limits)
+    under = axes.inset_axes((0, -0.75 / figure.get_figheight(), 1, 0.13 / figure.get_figheight()))
+    bar = figure.colorbar(image, cax=under, orientation="horizontal", extend="max")
+    bar.set_label(label, fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.locator_params(nbins=max(int(figure.get_figwidth()) - 1, 2))
+    return figure, axes
+
+
+def _finish(axes: Axes, maps: FieldMaps, key: list[Any]) -> None:
+    packs, colours = maps.solution.packs, pack_colours(maps.solution.packs)
+    lines = [shapely.get_coordinates(line) for line in shapely.get_parts(maps.borders.geometry)]
+    axes.add_collection(LineCollection(lines, colors="black", linewidths=1 if len(packs) < 30 else 0.5, zorder=3))
+    shared: list[Artist] = [draw_dens(axes, packs, colours), Line2D([], [], color="black", lw=1, label="Border")]
+    add_legend(axes, packs, colours, shared + key)

@@ -1,0 +1,161 @@
+"""What a solution predicts that field work can test: scent, meetings, borders and buffer zones."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+from affine import Affine
+from numpy.typing import NDArray
+from rasterio.features import geometry_mask
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, choices
+from .borders import border_lines
+from .ranges import HomeRanges, ranking_quadrature
+from .solution import NodeFields, Solution, log_densities_at_quadrature
+
+_CHUNK_VALUES = 2_000_000
+_NOTABLE_SHARE = 0.01  # of either pack's meetings
+_SMALLEST_BUFFER_PIXELS = 4
+
+
+class FieldMaps:
+    """Rasters are north-up, placed by `transform` in the solution's CRS, and NaN outside the study area."""
+
+    def __init__(self, solution: Solution, speed_km_per_day: float, distance_m: float, buffer_level: float) -> None:
+        """Use `field_maps`."""
+        for value, name, unit in ((speed_km_per_day, "speed", "km a day"), (distance_m, "meeting distance", "metres")):
+            if not 0 < value <= 10_000:
+                raise InputError(f"The {name} is in {unit}, above 0 and at most 10,000; got {value:g}.")
+        if not 0 < buffer_level < 1:
+            raise InputError(f"The buffer level is a share between 0 and 1, such as 0.75; got {buffer_level:g}.")
+        self.solution, self.speed_km_per_day, self.distance_m = solution, speed_km_per_day, distance_m
+        self.buffer_level, self._ranges = buffer_level, HomeRanges(solution, [buffer_level])
+        self.grid = self._ranges.grid
+        # Two packs that head in unrelated directions close at 4/pi of their speed, and sweep twice the distance.
+        self._swept_km2_per_day = 2 * distance_m / 1000 * 4 / math.pi * speed_km_per_day
+
+    @property
+    def transform(self) -> Affine:
+        return self.grid.transform
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        smallest_km2 = self._ranges.areas_km2.min()
+        if len(self.solution.packs) == 1 or math.pi * (self.distance_m / 1000) ** 2 < 0.05 * smallest_km2:
+            return ()
+        return (
+            f"A meeting distance of {self.distance_m:g} m is not small beside a range of {smallest_km2:.2g} km², "
+            "so the rates of meetings are rough. Give a shorter one.",
+        )
+
+    @cached_property
+    def scent(self) -> Floats:
+        """Of all packs together, in 1/km²."""
+        solution, scent = self.solution, np.full(self.grid.shape, np.nan)
+        inside = np.flatnonzero(~np.isnan(self._log_densities[0]))
+        for pixels in np.array_split(inside, math.ceil(len(inside) * len(solution.packs) / _CHUNK_VALUES)):
+            points = self.grid.sample_points[pixels]
+            # The pixels stand in for the mesh's nodes, so that scent has the rasters' detail, as density does.
+            shapes = (solution.mesh.interpolation(points) @ solution.shapes.T).T
+            at_pixels = replace(solution, mesh=replace(solution.mesh, nodes=points), shapes=shapes)
+            scent.flat[pixels] = NodeFields(at_pixels).scent.sum(axis=0)
+        return scent
+
+    def meeting_rate(self, *packs: str) -> Floats:
+        """Meetings a day in each km², between any two of these packs: by default, of all."""
+        chosen = list(dict.fromkeys(map(self._index, packs)))
+        if len(chosen) == 1:
+            raise InputError("A meeting takes two packs. Name two or more, or none for all.")
+        densities = (
+            np.exp(self._log_densities[index], dtype=float) for index in chosen or range(len(self._log_densities))
+        )
+        products, earlier = np.zeros(self.grid.shape), np.zeros(self.grid.shape)
+        for density in densities:
+            products += density * earlier
+            earlier += density
+        return self._swept_km2_per_day * products * self.grid.coverage
+
+    @cached_property
+    def meetings(self) -> pd.DataFrame:
+        """A row for every pair of packs, with those that meet most first."""
+        names = np.array(self.solution.pack_names, object)
+        first, second = np.triu_indices(len(names), 1)
+        overlap = self._overlaps()[first, second]
+        columns = {
+            "pack": names[first],
+            "other": names[second],
+            "meetings_per_day": self._swept_km2_per_day * overlap,
+            "overlap_per_km2": overlap,
+        }
+        return pd.DataFrame(columns).sort_values("overlap_per_km2", ascending=False, kind="stable", ignore_index=True)
+
+    @cached_property
+    def hot_spots(self) -> geopandas.GeoDataFrame:
+        """The rows of `meetings` that matter to either pack, each at the point where that pair meets most."""
+        table = self.meetings
+        totals = table.melt("overlap_per_km2", ["pack", "other"]).groupby("value")["overlap_per_km2"].sum()
+        lesser_total = np.minimum(table["pack"].map(totals), table["other"].map(totals))
+        table = table[table["overlap_per_km2"] > _NOTABLE_SHARE * lesser_total]
+        peaks = [
+            np.nanargmax(self._log_densities[self._index(pack)] + self._log_densities[self._index(other)])
+            for pack, other in zip(table["pack"], table["other"], strict=True)
+        ]
+        points = shapely.points(self.grid.sample_points[np.array(peaks, int)])
+        return geopandas.GeoDataFrame(table, geometry=points, crs=self.solution.landscape.crs)
+
+    @cached_property
+    def borders(self) -> geopandas.GeoDataFrame:
+        """A row for each pair of packs that share a border."""
+        names, landscape = self.solution.pack_names, self.solution.landscape
+        lines = border_lines(self._log_densities, self.transform, landscape.area)
+        rows = [(names[first], names[second], line.length / 1000) for (first, second), line in lines.items()]
+        table = pd.DataFrame(rows, columns=["pack", "other", "length_km"]).astype({"length_km": float})
+        return geopandas.GeoDataFrame(table, geometry=list(lines.values()), crs=landscape.crs)
+
+    @cached_property
+    def buffers(self) -> geopandas.GeoDataFrame:
+        """A row for each stretch of ground that lies outside every pack's range at `buffer_level`, largest first."""
+        landscape, pixel_m = self.solution.landscape, self.grid.pixel_size_m
+        ranges = [outlines[0] for outlines in self._ranges.outlines]
+        parts = shapely.get_parts(landscape.area - shapely.union_all(ranges))
+        parts = parts[shapely.area(parts) >= _SMALLEST_BUFFER_PIXELS * pixel_m**2]
+        parts = parts[np.argsort(-shapely.area(parts))]
+        beside = shapely.STRtree(ranges).query(parts, "dwithin", pixel_m / 100)[0]
+        columns = {"area_km2": shapely.area(parts) / 1e6, "n_packs": np.bincount(beside, minlength=len(parts))}
+        return geopandas.GeoDataFrame(columns, geometry=parts, crs=landscape.crs)
+
+    def zones(self) -> tuple[Floats, Floats]:
+        """Two rasters: the number of the pack that is most present, from 0, and 1 in buffer zones or else 0."""
+        outside = 0 * self._log_densities[0].astype(float)
+        zones = list(self.buffers.geometry)
+        in_buffer = geometry_mask(zones, self.grid.shape, self.transform, invert=True) if zones else 0
+        return self._log_densities.argmax(axis=0) + outside, in_buffer + np.abs(outside)
+
+    @cached_property
+    def _log_densities(self) -> NDArray[np.float32]:
+        stack = np.empty((len(self.solution.packs), *self.grid.shape), np.float32)
+        for pack in range(len(stack)):
+            stack[pack] = self.grid.log_density(pack)
+        return stack
+
+    def _overlaps(self) -> Floats:
+        """The integral of each pair's product of densities, in 1/km², by a rule that follows the mesh's grading."""
+        quadrature, count = ranking_quadrature(self.solution), len(self.solution.packs)
+        stack = np.empty((count, len(quadrature.points)), np.float32)
+        for pack, log_density in enumerate(log_densities_at_quadrature(self.solution, quadrature)):
+            stack[pack] = log_density + np.log(quadrature.weights_km2) / 2
+        overlaps = np.zeros((count, count))
+        for chunk in np.array_split(stack, math.ceil(stack.size / _CHUNK_VALUES), axis=1):
+            roots = np.exp(chunk, dtype=float)
+            overlaps += roots @ roots.T
+        return overlaps
+
+    def _index(self, pack: str) -> int:
+        if pack not in self.solution.pack_names:
+            raise InputError(f'The solution has no pack "{pack}". {choices(pack, self.solution.pack_names)}')
+        return self.solution.pack_names.index(pack)
