@@ -1,6 +1,5 @@
 """Checking the machine: `doctor`."""
 
-import socket
 from dataclasses import asdict
 
 import typer
@@ -14,20 +13,13 @@ def doctor(as_json: AsJson = False) -> None:
 
     It exits 1 where it finds a fault. Under mpirun or srun it checks that launcher.
     """
-    from ..core.launcher import launcher_fault
-    from ..core.parallel import on_root, rank_count, shared_out
     from ..core.progress import log
-    from ..study.diagnosis import Finding, diagnose
+    from ..study.diagnosis import diagnose
     from .terminal import progress, say, show_json
 
     with progress():
-        if fault := launcher_fault():
-            found, _, remedy = fault.partition("\n")
-            findings = [Finding("mpi", "fault", found, remedy)]
-        else:
-            log.info("Checking this machine")
-            hosts = shared_out(lambda _: socket.gethostname(), rank_count())
-            findings = on_root(lambda: diagnose(hosts))
+        log.info("Checking this machine")
+        findings = diagnose()
     is_sound = all(finding.status != "fault" for finding in findings)
     if as_json:
         show_json({"ok": is_sound, "checks": [asdict(finding) for finding in findings]})

@@ -1,4 +1,4 @@
-"""Noticing a launcher that does not belong to our MPI library.
+"""Starting MPI, and noticing a launcher that does not belong to our MPI library.
 
 Each process that it starts would take itself for the whole job, and all would write the same files.
 """
@@ -100,9 +100,19 @@ def _joins(mpi: Any, launch: Launch) -> bool:
     if not mpi.Is_initialized():
         if lacks_pmix:
             _forget(_PMIX_PREFIXES)  # or it would abort as it starts, even as a lone process
+        if "ch4:ucx ofi" in library and _spans_hosts(os.environ):
+            # Over UCX, its default, conda-forge's MPICH 5.0.1 never completes a receive from MPI_ANY_SOURCE
+            # that comes from another host, and PETSc hangs on a split mesh.
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # mpi4py's own guess at a mismatch
             mpi.Init_thread()
     return mpi.COMM_WORLD.size > 1 or (launch.processes is None and not lacks_pmix)
+
+
+def _spans_hosts(environment: Mapping[str, str]) -> bool:
+    if "MPI_LOCALNRANKS" in environment:
+        return environment["MPI_LOCALNRANKS"] != environment.get("PMI_SIZE")
+    return environment.get("SLURM_STEP_NUM_NODES", "1") != "1"
 
 
 def _forget(prefixes: tuple[str, ...]) -> None:

@@ -4,17 +4,22 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ..core import form_cache
-from ..core.launcher import LAUNCHER_PREFIXES, library_name
+from ..core.launcher import LAUNCHER_PREFIXES, launcher_fault, library_name
+from ..core.parallel import on_root, world
 
 _PATIENCE_S = 120
+_MESSAGE_PATIENCE_S = 10
+_OTHER_TRANSPORT = "With MPICH, set MPIR_CVAR_CH4_NETMOD=ofi, and if need be FI_PROVIDER=tcp."
 _ANSWER = "answer:"
 
 
@@ -26,8 +31,16 @@ class Finding:
     remedy: str | None = None
 
 
-def diagnose(hosts: Sequence[str]) -> list[Finding]:
-    """`hosts` has the host name of each rank of this job."""
+def diagnose() -> list[Finding]:
+    """Under a launcher, every rank calls this. The machine that is checked is rank 0's."""
+    if fault := launcher_fault():
+        found, _, remedy = fault.partition("\n")
+        return [Finding("mpi", "fault", found, remedy)]
+    job = None if (comm := world()) is None else _job(comm)
+    return on_root(lambda: _machine(job))
+
+
+def _machine(job: Finding | None) -> list[Finding]:
     solver = _tried(
         "solver",
         "import dolfinx, petsc4py, fem_territory.fem.solver\n"
@@ -47,7 +60,7 @@ def diagnose(hosts: Sequence[str]) -> list[Finding]:
         "Unset PROJ_DATA and PROJ_LIB where they belong to another program, such as QGIS or PostGIS.",
     )
     compiler = _compiler() if solver.status == "ok" else Finding("compiler", "skipped", "It needs the solver.")
-    return [solver, mesher, projections, _mpi(hosts), compiler, _form_cache(), _locks(), _numba_cache()]
+    return [solver, mesher, projections, job or _mpi(), compiler, _form_cache(), _locks(), _numba_cache()]
 
 
 def _ask(script: str, launcher: Sequence[str] = (), **variables: str) -> tuple[list[str], str | None]:
@@ -77,13 +90,29 @@ def _tried(check: str, script: str, remedy: str) -> Finding:
     return Finding(check, "fault", failure, remedy) if failure else Finding(check, "ok", answers[0])
 
 
-def _mpi(hosts: Sequence[str]) -> Finding:
+def _job(comm: Any) -> Finding:
+    """Each rank sends to the next, which takes it from any sender, as PETSc does."""
+    from mpi4py import MPI
+
+    received = comm.Irecv(bytearray(1), MPI.ANY_SOURCE)
+    comm.Send(b"!", (comm.rank + 1) % comm.size)
+    deadline = time.monotonic() + _MESSAGE_PATIENCE_S
+    while not (has_come := received.Test()) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    if not has_come:
+        received.Cancel()
+    hosts, arrivals = zip(*comm.allgather((socket.gethostname(), has_come)), strict=True)
+    job = f"{library_name(MPI.Get_library_version())}: this job's {comm.size} ranks, on {len(set(hosts))} host(s),"
+    if all(arrivals):
+        return Finding("mpi", "ok", f"{job} answer")
+    return Finding("mpi", "fault", f"{job} lose messages, so a solve could hang", _OTHER_TRANSPORT)
+
+
+def _mpi() -> Finding:
     answers, failure = _ask("from mpi4py import MPI\nanswer(MPI.Get_library_version().splitlines()[0])")
     if failure:
         return Finding("mpi", "fault", failure, "Run through ./run, or install mpi4py and mpich from conda-forge.")
     library = library_name(answers[0])
-    if len(hosts) > 1:
-        return Finding("mpi", "ok", f"{library}: this job's {len(hosts)} ranks answer, on {len(set(hosts))} host(s)")
     own_launcher = f"Put the mpirun of {library} first on PATH, as ./run does."
     mpirun = shutil.which("mpirun") or shutil.which("mpiexec")
     if mpirun is None:
@@ -98,7 +127,7 @@ def _mpi(hosts: Sequence[str]) -> Finding:
         return Finding("mpi", "ok", f"{library}: two ranks from {mpirun} answer")
     if "1" in answers:
         return Finding("mpi", "fault", f"{mpirun} starts separate copies, not ranks of {library}", own_launcher)
-    remedy = f"{own_launcher} Where it is, the network may be at fault: try MPIR_CVAR_CH4_NETMOD=ofi FI_PROVIDER=tcp."
+    remedy = f"{own_launcher} If it is: {_OTHER_TRANSPORT}"
     return Finding("mpi", "fault", f"{mpirun} cannot run two ranks of {library}: {failure}", remedy)
 
 
