@@ -14,6 +14,7 @@ from ..inference.fit import Fit
 from ..inference.likelihood import score_fixes
 from ..meshing.coarsening import nested_meshes
 from ..model.model import DEN_PARAMETERS, Model, pack_key
+from ..model.tabulated import Table
 from ..model.terms import Term
 from ..results.ranges import ranking_quadrature
 from ..results.solution import Solution
@@ -137,6 +138,21 @@ def _differences(workspace: Workspace, stored: Solution) -> Iterator[str]:
             yield f'it has no layer "{name}"'
         elif layer.codes != old_layer.codes or not np.allclose(layer.sample(points), old_layer.sample(points), 1e-6, 0):
             yield f'the layer "{name}" differs'
+    terms = _terms_of(workspace)
+    for term in stored.model.own_terms:  # what is stored of one serves only the values and layers that it had
+        if term.name not in terms:
+            yield f'none of its models has the term "{term.name}"'
+        elif not _act_alike(stored, term, terms[term.name]):
+            yield f"the term at {terms[term.name].origin} has been changed"
+
+
+def _act_alike(stored: Solution, old: Term, new: Term) -> bool:
+    if (old.layers, list(old.parameters)) != (new.layers, list(new.parameters)):
+        return False
+    model, values = stored.model, stored.parameters
+    settings = [{name: values[model.key(name, pack)] for name in old.parameters} for pack in stored.pack_names]
+    then, now = (Table.of(term, stored.landscape.layers, settings).parts for term in (old, new))
+    return then.keys() == now.keys() and all(np.allclose(then[part], now[part], equal_nan=True) for part in then)
 
 
 def _cautions(workspace: Workspace, solution: Solution, fit: Fit | None) -> list[str]:

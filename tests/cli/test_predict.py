@@ -8,6 +8,7 @@ import pytest
 import rasterio
 
 import fem_territory as ft
+from fem_territory.results.store import write_solution
 from tests.support import (
     fix_rows,
     hill,
@@ -131,6 +132,26 @@ def test_one_changed_pixel_is_noticed(solved, tmp_path):
     write_raster(tmp_path / "dem.tif", heights, grid)
     with pytest.raises(ft.InputError, match='the layer "elevation" differs'):
         ft.Study.load(study).predict("s", solved.folder)
+
+
+def test_a_term_of_ones_own_forecasts_like_a_built_in_one_until_it_is_changed(solved, tmp_path):
+    code = """from fem_territory import Movement, Parameter, term
+@term(layers=["elevation"], dislike=Parameter(0.0))
+def lowlands(site, dislike):
+    return Movement(potential=-dislike * site["elevation"])
+"""
+    scenario = "layers.elevation = { scale = 1.5 }"  # beyond the heights of the stored table
+    expected = ft.Study.load(study_with(tmp_path, scenario)).predict("s", solved.folder)
+    (tmp_path / "terms.py").write_text(code, encoding="utf-8")
+    edits = '"terrain"', '"lowlands"', "alpha_z", "dislike", "[packs]", '[terms]\nfile = "terms.py"\n[packs]'
+    study = study_with(tmp_path, scenario, *edits)
+    write_solution(stored := tmp_path / "solution.npz", ft.Study.load(study).solve())
+    assert ft.Study.load(study).predict("s", stored).shapes == pytest.approx(expected.shapes, abs=1e-6)
+    (tmp_path / "terms.py").write_text(code.replace("-dislike", "-1.01 * dislike"), encoding="utf-8")
+    with pytest.raises(ft.InputError, match=r"terms\.py.* has been changed"):
+        ft.Study.load(study).predict("s", stored)
+    with pytest.raises(ft.InputError, match='none of its models has the term "lowlands"'):
+        ft.Study.load(study_with(tmp_path, scenario)).predict("s", stored)
 
 
 def test_reordered_packs_do_no_harm_and_changed_values_are_pointed_out(solved, tmp_path):
