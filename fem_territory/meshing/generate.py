@@ -104,6 +104,9 @@ def _triangulate(area: shapely.Polygon, sizes: SizeField, segments: Floats | tup
         surface = geometry.addPlaneSurface(loops)
         inner_dens = add_points(sizes.dens[~sizes.is_on_outline & ~sizes.is_on_barrier])
         barriers = [geometry.addLine(*add_points(ends)) for ends in segments]
+        for tag, (start, end) in zip(barriers, segments, strict=True):
+            if math.dist(start, end) <= min(sizes(*start), sizes(*end)):
+                geometry.mesh.setTransfiniteCurve(tag, 2)  # or gmsh would be slow to find that it needs no vertex
         geometry.synchronize()
         gmsh.model.mesh.embed(0, inner_dens, 2, surface)
         gmsh.model.mesh.embed(1, barriers, 2, surface)

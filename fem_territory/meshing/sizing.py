@@ -19,6 +19,7 @@ _STEEP_REFINEMENT = 2.0
 _DEN_REFINEMENT = 3.0
 _GROWTH = 0.3  # of edge length, for each metre away from a den
 _SHORT_SIDE_SIZE, _SHORE_GROWTH = 2.0, 0.6
+_BARRIER_VERTICES = 15  # for each mesh size along a network of roads
 _SLOPE_SAMPLES = 400
 
 
@@ -100,9 +101,10 @@ def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) 
     """A rough count, with the usual allowance for the dens, and for steep ground where the size is ours to choose."""
     allowance = 1.3 if size_m else 2.0
     size_m = size_m or automatic_size(landscape, dens, Steepness.of(landscape))
-    return round(
-        allowance * vertex_estimate(landscape.area.area, size_m) + 2 * landscape.area.length / max(size_m, 1e-6)
-    ) + 80 * len(dens)
+    lines_m = 2 * landscape.area.length + _BARRIER_VERTICES * sum(each.lines.length for each in landscape.barriers)
+    return round(allowance * vertex_estimate(landscape.area.area, size_m) + lines_m / max(size_m, 1e-6)) + 80 * len(
+        dens
+    )
 
 
 class SizeField:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from rasterio.features import geometry_mask
 
 from ..core.arrays import Floats
@@ -36,6 +37,10 @@ def describe(workspace: Workspace) -> dict[str, Any]:
         "area_km2": landscape.area_km2,
         "elevation_m": ranges.pop(ELEVATION),
         "layers": ranges,
+        "barriers_km": {
+            barrier.name: float(shapely.length(shapely.intersection(barrier.closed_lines, landscape.area)).sum()) / 1000
+            for barrier in landscape.barriers
+        },
         "fixes": {"read": used + sum(dropped.values()), "used": used, "dropped": dropped},
         "packs": {
             pack.name: {"n_fixes": int(count), "den": list(pack.den), "den_source": pack.den_source, "size": pack.size}

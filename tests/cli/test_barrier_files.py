@@ -22,9 +22,8 @@ def study_with(folder, *edits):
 
 
 def read(folder, *edits):
-    inputs = ft.Study.load(study_with(folder, *edits))._workspace.inputs
-    (barrier,) = inputs.landscape.barriers
-    return shapely.length(shapely.intersection(barrier.closed_lines, inputs.landscape.area)).sum(), inputs.warnings
+    found = ft.Study.load(study_with(folder, *edits)).check()
+    return 1000 * found["barriers_km"]["river"], found["warnings"]
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,15 @@ def test_a_copy_of_a_built_in_term_gives_its_solution(tmp_path):
         ft.Study.load(write_study(tmp_path, *OWN))
 
 
+def test_a_forecast_from_a_stored_solution_takes_the_term_from_the_study(tmp_path):
+    scenario = "[mesh]", "[scenarios.boom]\nlayers = { prey = { scale = 3 } }\n[mesh]"  # beyond the stored table
+    study = ft.Study.load(study_with(tmp_path, TERMS, *scenario))
+    solution = study.solve()
+    own = study.predict("boom", stored_again(solution, tmp_path)).after
+    built_in = ft.Study.load(write_study(tmp_path, "size = 400", "size = 800")).solve(parameters={"alpha_r": 2.4})
+    assert scaled_log_density(own, POINTS) == pytest.approx(scaled_log_density(built_in, POINTS), abs=1e-5)
+
+
 def test_a_term_defined_in_python_serves_any_study_and_can_be_repeated_over_a_layer(tmp_path):
     @ft.term(layers=["slope"], dread=ft.Parameter(0.1))
     def climbing(site: ft.Site, dread: float) -> ft.Movement:
