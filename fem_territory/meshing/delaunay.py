@@ -59,10 +59,10 @@ def with_sound_rim(mesh: Mesh) -> Mesh:
     for _ in range(_RIM_ROUNDS):
         mesh = flipped_to_delaunay(mesh)
         is_rim = np.bincount(mesh.side_edges.ravel())[mesh.side_edges] == 1
-        sides = np.flatnonzero(is_rim & (cotangents(mesh) < -_ROUNDING))
-        if not len(sides):
+        unsound = np.flatnonzero(is_rim & (cotangents(mesh) < -_ROUNDING))
+        if not len(unsound):
             break
-        sides, obtuse = _with_facing_lips(mesh, sides)
+        sides, obtuse = _with_facing_lips(mesh, unsound)
         owners, corners = np.divmod(sides, 3)
         apex, start, end = (mesh.triangles[owners, (corners + step) % 3] for step in range(3))
         side, to_apex = mesh.points[end] - mesh.points[start], mesh.points[apex] - mesh.points[start]

@@ -16,7 +16,7 @@ class Trial:
 
     def __init__(self, term: Term, landscape: Landscape) -> None:
         corners = np.reshape(landscape.area.bounds, (2, 2))
-        points = np.random.default_rng(0).uniform(*corners, (_POINTS, 2))
+        points = np.random.default_rng(0).uniform(corners[0], corners[1], (_POINTS, 2))
         inside = covers(landscape.area, points)
         self._term, self._points = term, points[inside] if inside.sum() > 10 else points
         self._site = {name: landscape.layers[name].sample(self._points) for name in term.layers}

@@ -88,8 +88,10 @@ def _read_gaps(
     if not keys.gaps:
         return shapely.Polygon()
     place, width = file.place(*key, "gaps"), keys.gap_width or 0.0
-    is_file = isinstance(keys.gaps, VectorKeys)
-    shapes = shapes_of(file, keys.gaps, landscape.crs, *key, "gaps") if is_file else shapely.points(keys.gaps)
+    if isinstance(keys.gaps, VectorKeys):
+        shapes = shapes_of(file, keys.gaps, landscape.crs, *key, "gaps")
+    else:
+        shapes = shapely.points(keys.gaps)
     shapes = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
     is_area = shapely.get_dimensions(shapes) == 2
     if not (width or is_area.all()):

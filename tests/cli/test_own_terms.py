@@ -59,7 +59,7 @@ def test_a_forecast_from_a_stored_solution_takes_the_term_from_the_study(tmp_pat
     scenario = "[mesh]", "[scenarios.boom]\nlayers = { prey = { scale = 3 } }\n[mesh]"  # beyond the stored table
     study = ft.Study.load(study_with(tmp_path, TERMS, *scenario))
     solution = study.solve()
-    own = study.predict("boom", stored_again(solution, tmp_path)).after
+    own = study.predict("boom", stored_again(solution, tmp_path))
     built_in = ft.Study.load(write_study(tmp_path, "size = 400", "size = 800")).solve(parameters={"alpha_r": 2.4})
     assert scaled_log_density(own, POINTS) == pytest.approx(scaled_log_density(built_in, POINTS), abs=1e-5)
 

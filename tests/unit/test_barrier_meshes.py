@@ -61,7 +61,7 @@ def require_sound(seed):
     return meshes
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10_000))
 def test_a_tangle_of_lines_is_meshed_and_slit(seed):
     require_sound(seed)

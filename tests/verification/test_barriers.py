@@ -70,6 +70,13 @@ def test_a_line_right_across_gives_each_pack_the_exact_drop(assembly, rate):
     assert scaled_log_density(solution, POINTS) == pytest.approx(exact, abs=1e-8)
 
 
+@pytest.mark.parametrize(("offset_m", "drop"), [(-1, 1.7), (0, 0), (1, -1.7), (-60, 1.7)])
+def test_a_den_beside_a_line_knows_its_side_and_one_on_it_has_both(offset_m, drop):
+    landscape, packs = with_barrier(landscape_of(), STRAIGHT, reluctance=1.7), packs_at([(0.6 + offset_m / SIDE, 0.4)])
+    west, east = scaled_log_density(solve(landscape, packs, {"kappa": 0.0}, 800), [(0.1, 0.9), (0.9, 0.1)])[0]
+    assert west - east == pytest.approx(drop, abs=1e-8)
+
+
 def test_the_drop_adds_to_homing_and_terrain():
     landscape, packs, values = landscape_of(hill), packs_at([(0.3, 0.4)]), {"kappa": 5.0, "alpha_z": 0.004}
     divided = with_barrier(landscape, STRAIGHT, reluctance=2.5)
