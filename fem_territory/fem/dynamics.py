@@ -1,0 +1,163 @@
+"""A solver's model in time, on the two meshes that its steady state is extrapolated from."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from copy import copy
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import NoSolutionError
+from ..core.parallel import abort_on_surprise
+from ..meshing.mesh import NestedMeshes
+from ..meshing.quadrature import Quadrature
+from ..model.model import SampledSite
+from . import guards
+from .coefficients import Coefficients
+from .nested import SteadyState
+from .solver import Solver
+from .stepper import FLOOR, Moment, Stepper
+from .transient import State, Transient
+
+ARRIVED = 1e-3  # a state that is this near the steady one has reached it
+_AT_REST = 1e-9  # as has, wherever it is, one that a long step changes by no more
+_SCALARS = ("time", "last_step", "next_step", "mass_error", "lowest_density")
+
+
+class Dynamics:
+    """Where the coarser mesh has no steady state, the finest is used alone. Every rank calls this alike."""
+
+    def __init__(self, solver: Solver, levels: Mapping[int, Transient], steady: SteadyState | NoSolutionError) -> None:
+        self.solver, self.ranks = solver, solver.ranks
+        self.indices, self.levels = tuple(levels), tuple(levels.values())
+        self.steady: tuple[State, ...] = ()
+        self.no_steady_state, self.warnings = "", list[str]()
+        if isinstance(steady, NoSolutionError):
+            self.no_steady_state = str(steady)
+            return
+        for level, outcome in zip(self.levels, (steady.coarse, steady.fine)[-len(levels) :], strict=True):
+            log_density = level.space.from_mesh_order(outcome.shape) + level.coefficients.potential
+            self.steady += (level.marked(np.maximum(level.space.normalised(log_density), FLOOR)),)
+        errors = solver.nested.mesh_errors(steady)
+        self.warnings = guards.cautions(solver.packs, steady.fine.health, errors, solver.meshes.size_m)
+
+    def on_one_mesh(self, position: int) -> "Dynamics":
+        alone = copy(self)
+        alone.indices, alone.levels = (self.indices[position],), (self.levels[position],)
+        alone.steady = self.steady and (self.steady[position],)
+        return alone
+
+    def run(self, now: Moment, tolerance: float, end: float = math.inf) -> Iterator[Moment]:
+        """The moment after each step. It raises `NoSolutionError`, with the reason, where it cannot go on."""
+        stepper = Stepper(self.levels, tolerance)
+        while now.time < end:
+            if any(map(Transient.is_blown_up, self.levels, now.states)):
+                raise NoSolutionError(_BLOWS_UP)
+            if (after := stepper.advance(now, end)) is None:
+                loads = (self.ranks.largest(level.load(state)) for level, state in zip(self.levels, now.states, strict=True))
+                raise NoSolutionError(_BLOWS_UP if max(loads) > guards.HIGH_LOAD else _STALLS)
+            yield (now := after)
+
+    def distances(self, moment: Moment) -> Floats:
+        """For every pack, the share of its mass that would have to move to make the steady state. NaN if none."""
+        if not self.steady:
+            return np.full(len(self.solver.packs), np.nan)
+        misplaced = np.abs(moment.states[-1].density - self.steady[-1].density)
+        return self.ranks.every_pack(self.levels[-1].space.integral(misplaced)) / 2
+
+    def has_arrived(self, moment: Moment) -> bool:
+        return bool(self.steady) and self._difference(moment.states[-1], self.steady[-1]) < ARRIVED
+
+    def is_at_rest(self, before: Moment, after: Moment, since: float) -> bool:
+        is_long = after.time - before.time > (after.time - since) / 2
+        return is_long and self._difference(before.states[-1], after.states[-1]) < _AT_REST
+
+    def _difference(self, one: State, other: State) -> float:
+        level = self.levels[-1]
+        scent = np.abs(one.scent - other.scent) + np.abs(one.lingering - other.lingering)
+        scale = np.maximum(level.space.integral(other.scent), 1)[:, None]
+        return max(level.largest_mass(one.density - other.density), level.largest_mass(scent / scale)) / 2
+
+    def shapes(self, states: tuple[State, ...]) -> Floats:
+        """Every pack's log density less its potential, at the finest mesh's vertices, extrapolated."""
+        shapes = [
+            level.space.to_mesh_order(np.log(state.density) - level.coefficients.potential)
+            for level, state in zip(self.levels, states, strict=True)
+        ]
+        correction = self.solver.nested.correction(*shapes) if len(shapes) == 2 else 0
+        return self.ranks.every_pack(shapes[-1] + correction)
+
+    def whole(self, state: State, position: int = -1) -> State:
+        """The state with every pack's row, in the order of the mesh's vertices."""
+        in_order, every_pack = self.levels[position].space.to_mesh_order, self.ranks.every_pack
+        return State(every_pack(in_order(state.density)), every_pack(in_order(state.scent)), in_order(state.lingering))
+
+    def share(self, whole: State, position: int = -1) -> State:
+        """The reverse of `whole`."""
+        ours, packs = self.levels[position].space.from_mesh_order, self.ranks.packs
+        return State(ours(whole.density[packs]), ours(whole.scent[packs]), ours(whole.lingering))
+
+    def packed(self, moment: Moment) -> dict[str, Floats]:
+        """The moment as arrays that do not depend on the number of ranks."""
+        arrays = {"scalars": np.array([getattr(moment, name) for name in _SCALARS])}
+        for position, (state, trend) in enumerate(zip(moment.states, moment.trends, strict=True)):
+            arrays |= {f"{name}_{position}": rows for name, rows in vars(self.whole(state, position)).items()}
+            arrays[f"trend_{position}"] = self.ranks.every_pack(self.levels[position].space.to_mesh_order(trend))
+        return arrays
+
+    def unpacked(self, arrays: Mapping[str, Floats]) -> Moment:
+        states, trends = [], []
+        for position, level in enumerate(self.levels):
+            whole = State(*(arrays[f"{name}_{position}"] for name in ("density", "scent", "lingering")))
+            states.append(self.share(whole, position))
+            trends.append(level.space.from_mesh_order(arrays[f"trend_{position}"][self.ranks.packs]))
+        scalars = dict(zip(_SCALARS, arrays["scalars"].tolist(), strict=True))
+        return Moment(states=tuple(states), trends=tuple(trends), **scalars)
+
+
+_BLOWS_UP = (
+    "Scent blows up: packs that overlap mark over each other faster than their scent fades. Lower m, raise beta so "
+    "that they part sooner, or start them apart, from the dens."
+)
+_STALLS = "No step in time is short enough to be solved. Lower [mesh] size or beta, and check the parameters' units."
+
+
+@contextmanager
+def dynamics_of(solver: Solver, values: Mapping[str, float], scent_rate: float, pace: float = 1) -> Iterator[Dynamics]:
+    """`pace` is the clock's unit over the solver's own A/d, and `scent_rate` is by that clock."""
+    steady: SteadyState | NoSolutionError
+    try:
+        steady = solver.steady_state(values)
+    except NoSolutionError as error:
+        steady = error
+    finest = len(solver.levels) - 1
+    is_extrapolated = isinstance(steady, SteadyState) and steady.correction is not None
+    # Abort comes before the clean-up, which is collective and would hang on a rank that failed alone.
+    with solver.solving(), ExitStack() as resources, abort_on_surprise():
+        levels = {}
+        for index in (finest - 1, finest) if is_extrapolated else (finest,):
+            coefficients = solver.sampler.sample(index, solver.own_packs, values)
+            speed = pace * _mobility_scale(solver, values, index, coefficients)
+            levels[index] = Transient(solver.levels[index].equations, coefficients, speed, scent_rate)
+            resources.callback(levels[index].close)
+        yield Dynamics(solver, levels, steady)
+
+
+def hat_integrals(meshes: NestedMeshes, quadrature: Quadrature, index: int, values: Floats) -> Floats:
+    """The integrals of values at the quadrature's points against the hat functions of one of the meshes."""
+    integrals = quadrature.hat_integrals(values)
+    for mesh in reversed(meshes.levels[index:-1]):
+        integrals = mesh.restrict(integrals)
+    return integrals
+
+
+def _mobility_scale(solver: Solver, values: Mapping[str, float], index: int, coefficients: Coefficients) -> Floats:
+    """What the sampler divided each pack's mobility by. Its local means keep the integral of the log conductance."""
+    quadrature, space = solver.quadrature, solver.levels[index].equations.space
+    site, weights = SampledSite(solver.landscape.layers, quadrature.points), quadrature.weights_km2
+    areas = space.from_mesh_order(hat_integrals(solver.meshes, quadrature, index, np.ones(len(weights))))
+    sampled = solver.ranks.mesh_sum((coefficients.potential + coefficients.log_mobility) @ areas)
+    movements = (solver.model.movement(site, values, pack.name) for pack in solver.own_packs)
+    true = np.array([np.sum((each.potential + each.log_mobility) * weights) for each in movements])
+    return np.exp((true - sampled) / weights.sum())[:, None]

@@ -1,0 +1,130 @@
+"""States to start a run from, and carrying a state to other packs and other ground."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..meshing.quadrature import Quadrature
+from ..model.model import SampledSite
+from ..results.solution import Solution
+from .dynamics import Dynamics, hat_integrals
+from .stepper import FLOOR
+from .transient import State, Transient
+
+_DEN_REACH = 0.04  # of the side of a pack's fair share of the ground
+_CARRYING_POINTS = 200_000
+
+States = tuple[State, ...]
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A state as the next stretch of a run needs it."""
+
+    solution: Solution
+    wholes: dict[int, State]  # on each of its meshes, by the number of their vertices
+
+
+def at_dens(dynamics: Dynamics) -> States:
+    return _fresh(dynamics, [_gathered(level, level.coefficients.distance) for level in dynamics.levels])
+
+
+def spread_evenly(dynamics: Dynamics) -> States:
+    return _fresh(dynamics, [level.space.normalised(np.zeros(level.shape)) for level in dynamics.levels])
+
+
+def scattered(dynamics: Dynamics, rng: np.random.Generator) -> States:
+    """Each pack gathered at a random place."""
+    meshes = dynamics.solver.meshes.levels
+    places = rng.choice(meshes[0].points, len(dynamics.solver.packs), replace=False)[dynamics.ranks.packs]
+    densities = []
+    for index, level in zip(dynamics.indices, dynamics.levels, strict=True):
+        distance_m = np.linalg.norm(meshes[index].points[level.space.vertices] - places[:, None], axis=2)
+        densities.append(_gathered(level, distance_m / dynamics.solver.landscape.length_m))
+    return _fresh(dynamics, densities)
+
+
+def as_stored(dynamics: Dynamics, solution: Solution) -> States:
+    """A solution's densities, with the scent that they keep up. A pack that it lacks starts at its den."""
+    densities = _Projection(dynamics, solution).densities()
+    return tuple(
+        level.marked(_by_name(dynamics, level, solution.pack_names, rows, _gathered(level, level.coefficients.distance)))
+        for level, rows in zip(dynamics.levels, densities, strict=True)
+    )
+
+
+def carried(dynamics: Dynamics, departure: Departure) -> States:
+    """Each pack goes on as it was, over the ground that is left. A new pack starts at its den with no scent, and the
+    scent of one that is gone lingers."""
+    solver, names = dynamics.solver, departure.solution.pack_names
+    counts = [level.space.vertex_count for level in dynamics.levels]
+    if np.array_equal(departure.solution.mesh.nodes, solver.mesh.nodes) and departure.wholes.keys() >= set(counts):
+        wholes = [departure.wholes[count] for count in counts]
+    else:
+        projection, finest = _Projection(dynamics, departure.solution), departure.wholes[max(departure.wholes)]
+        parts = projection.densities(), projection.scents(finest.scent), projection.scents(finest.lingering)
+        wholes = list(map(State, *parts))
+    is_gone = ~np.isin(names, [pack.name for pack in solver.packs])
+    states = []
+    for level, whole in zip(dynamics.levels, wholes, strict=True):
+        density = _by_name(dynamics, level, names, whole.density, _gathered(level, level.coefficients.distance))
+        scent = _by_name(dynamics, level, names, whole.scent, np.zeros(level.shape))
+        lingering = level.space.from_mesh_order(whole.lingering + whole.scent[is_gone].sum(axis=0))
+        states.append(level.marked(density) if np.isinf(level.scent_rate) else State(density, scent, lingering))
+    return tuple(states)
+
+
+def _gathered(level: Transient, distance: Floats) -> Floats:
+    reach = _DEN_REACH / np.sqrt(level.space.ranks.pack_count)
+    return np.maximum(level.space.normalised(-distance / reach), FLOOR)
+
+
+def _fresh(dynamics: Dynamics, densities: Sequence[Floats]) -> States:
+    """On unmarked ground, unless scent keeps pace with the animals."""
+    return tuple(
+        (level.marked if np.isinf(level.scent_rate) else level.unmarked)(density)
+        for level, density in zip(dynamics.levels, densities, strict=True)
+    )
+
+
+def _by_name(dynamics: Dynamics, level: Transient, names: Sequence[str], whole: Floats, otherwise: Floats) -> Floats:
+    known = dict(zip(names, whole, strict=True))
+    for row, pack in zip(otherwise, dynamics.solver.own_packs, strict=True):
+        if pack.name in known:
+            row[:] = level.space.from_mesh_order(known[pack.name])
+    return otherwise
+
+
+class _Projection:
+    """From a solution's mesh to ours. A vertex takes the mass under its hat function, so that mass stays in place,
+    and on its own side of a barrier."""
+
+    def __init__(self, dynamics: Dynamics, source: Solution) -> None:
+        self._dynamics, self._source = dynamics, source
+        self._quadrature = Quadrature(dynamics.solver.mesh, 0, _CARRYING_POINTS)
+        self._interpolation = source.mesh.interpolation(self._quadrature.points)
+
+    def densities(self) -> list[Floats]:
+        source, site = self._source, SampledSite(self._source.landscape.layers, self._quadrature.points)
+        rows = (
+            self._interpolation @ shape + source.model.movement(site, source.parameters, name).potential
+            for name, shape in zip(source.pack_names, source.shapes, strict=True)
+        )
+        densities = self._local_means(np.exp(row - row.max()) for row in rows)
+        for level, density in zip(self._dynamics.levels, densities, strict=True):
+            density /= level.space.integral(level.space.from_mesh_order(density))[:, None]
+        return densities
+
+    def scents(self, rows: Floats) -> list[Floats]:
+        """Scent is scaled by the study area, as density is."""
+        scale = self._dynamics.solver.landscape.area_km2 / self._source.landscape.area_km2
+        return self._local_means(scale * np.maximum(self._interpolation @ row, 0) for row in rows)
+
+    def _local_means(self, rows: Iterable[Floats]) -> list[Floats]:
+        meshes, quadrature, indices = self._dynamics.solver.meshes, self._quadrature, self._dynamics.indices
+        rows = chain([np.ones(len(quadrature.points))], rows)
+        by_mesh = zip(*([hat_integrals(meshes, quadrature, index, row) for index in indices] for row in rows), strict=True)
+        return [np.maximum(np.array(integrals) / areas, FLOOR) for areas, *integrals in by_mesh]
