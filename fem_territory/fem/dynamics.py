@@ -55,9 +55,11 @@ class Dynamics:
             if any(map(Transient.is_blown_up, self.levels, now.states)):
                 raise NoSolutionError(_BLOWS_UP)
             if (after := stepper.advance(now, end)) is None:
-                loads = (self.ranks.largest(level.load(state)) for level, state in zip(self.levels, now.states, strict=True))
-                raise NoSolutionError(_BLOWS_UP if max(loads) > guards.HIGH_LOAD else _STALLS)
+                raise NoSolutionError(_BLOWS_UP if self.load(now) > guards.HIGH_LOAD else _STALLS)
             yield (now := after)
+
+    def load(self, moment: Moment) -> float:
+        return max(map(self.ranks.largest, map(Transient.load, self.levels, moment.states)))
 
     def distances(self, moment: Moment) -> Floats:
         """For every pack, the share of its mass that would have to move to make the steady state. NaN if none."""

@@ -1,20 +1,24 @@
 """States to start a run from, and carrying a state to other packs and other ground."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..core.arrays import Floats
+from ..landscape.landscape import den_points
 from ..meshing.quadrature import Quadrature
 from ..model.model import SampledSite
 from ..results.solution import Solution
 from .dynamics import Dynamics, hat_integrals
+from .solver import Solver
 from .stepper import FLOOR
 from .transient import State, Transient
 
-_DEN_REACH = 0.04  # of the side of a pack's fair share of the ground
+_REACH = 0.04  # of the side of a pack's fair share of the ground
 _CARRYING_POINTS = 200_000
 
 States = tuple[State, ...]
@@ -25,25 +29,32 @@ class Departure:
     """A state as the next stretch of a run needs it."""
 
     solution: Solution
-    wholes: dict[int, State]  # on each of its meshes, by the number of their vertices
+    wholes: Sequence[State]  # on each of its meshes
 
 
 def at_dens(dynamics: Dynamics) -> States:
-    return _fresh(dynamics, [_gathered(level, level.coefficients.distance) for level in dynamics.levels])
+    return _fresh(dynamics, [_gathered(dynamics, level) for level in dynamics.levels])
 
 
 def spread_evenly(dynamics: Dynamics) -> States:
     return _fresh(dynamics, [level.space.normalised(np.zeros(level.shape)) for level in dynamics.levels])
 
 
+NAMED: dict[str, Callable[[Dynamics], States]] = {
+    "dens": at_dens,
+    "uniform": spread_evenly,
+    "steady": lambda dynamics: dynamics.steady,
+}
+
+
 def scattered(dynamics: Dynamics, rng: np.random.Generator) -> States:
-    """Each pack gathered at a random place."""
-    meshes = dynamics.solver.meshes.levels
-    places = rng.choice(meshes[0].points, len(dynamics.solver.packs), replace=False)[dynamics.ranks.packs]
-    densities = []
+    """Each pack spread over the ground that is nearest to a random place of its own."""
+    solver, densities = dynamics.solver, []
+    places = rng.choice(solver.meshes.levels[0].points, len(solver.packs), replace=False)
     for index, level in zip(dynamics.indices, dynamics.levels, strict=True):
-        distance_m = np.linalg.norm(meshes[index].points[level.space.vertices] - places[:, None], axis=2)
-        densities.append(_gathered(level, distance_m / dynamics.solver.landscape.length_m))
+        points = solver.meshes.levels[index].points[level.space.vertices]
+        beyond_m = np.linalg.norm(points - places[dynamics.ranks.packs, None], axis=2) - KDTree(places).query(points)[0]
+        densities.append(np.maximum(level.space.normalised(-beyond_m / _reach_m(solver)), FLOOR))
     return _fresh(dynamics, densities)
 
 
@@ -51,7 +62,9 @@ def as_stored(dynamics: Dynamics, solution: Solution) -> States:
     """A solution's densities, with the scent that they keep up. A pack that it lacks starts at its den."""
     densities = _Projection(dynamics, solution).densities()
     return tuple(
-        level.marked(_by_name(dynamics, level, solution.pack_names, rows, _gathered(level, level.coefficients.distance)))
+        level.marked(
+            _by_name(dynamics, level, solution.pack_names, rows, _gathered(dynamics, level))
+        )
         for level, rows in zip(dynamics.levels, densities, strict=True)
     )
 
@@ -60,26 +73,31 @@ def carried(dynamics: Dynamics, departure: Departure) -> States:
     """Each pack goes on as it was, over the ground that is left. A new pack starts at its den with no scent, and the
     scent of one that is gone lingers."""
     solver, names = dynamics.solver, departure.solution.pack_names
-    counts = [level.space.vertex_count for level in dynamics.levels]
-    if np.array_equal(departure.solution.mesh.nodes, solver.mesh.nodes) and departure.wholes.keys() >= set(counts):
-        wholes = [departure.wholes[count] for count in counts]
-    else:
-        projection, finest = _Projection(dynamics, departure.solution), departure.wholes[max(departure.wholes)]
+    wholes = departure.wholes[-len(dynamics.levels) :]
+    if len(wholes) < len(dynamics.levels) or not np.array_equal(departure.solution.mesh.nodes, solver.mesh.nodes):
+        projection, finest = _Projection(dynamics, departure.solution), wholes[-1]
         parts = projection.densities(), projection.scents(finest.scent), projection.scents(finest.lingering)
         wholes = list(map(State, *parts))
     is_gone = ~np.isin(names, [pack.name for pack in solver.packs])
     states = []
     for level, whole in zip(dynamics.levels, wholes, strict=True):
-        density = _by_name(dynamics, level, names, whole.density, _gathered(level, level.coefficients.distance))
+        density = _by_name(dynamics, level, names, whole.density, _gathered(dynamics, level))
         scent = _by_name(dynamics, level, names, whole.scent, np.zeros(level.shape))
         lingering = level.space.from_mesh_order(whole.lingering + whole.scent[is_gone].sum(axis=0))
         states.append(level.marked(density) if np.isinf(level.scent_rate) else State(density, scent, lingering))
     return tuple(states)
 
 
-def _gathered(level: Transient, distance: Floats) -> Floats:
-    reach = _DEN_REACH / np.sqrt(level.space.ranks.pack_count)
-    return np.maximum(level.space.normalised(-distance / reach), FLOOR)
+def _reach_m(solver: Solver) -> float:
+    return _REACH * solver.landscape.length_m / math.sqrt(len(solver.packs))
+
+
+def _gathered(dynamics: Dynamics, level: Transient) -> Floats:
+    """Density falls off exponentially from each den, and sooner where another den is near."""
+    solver, dens = dynamics.solver, den_points(dynamics.solver.packs)
+    apart_m = KDTree(dens).query(dens[dynamics.ranks.packs], k=[2])[0]
+    reach_m = np.minimum(_reach_m(solver), np.maximum(apart_m, solver.meshes.size_m) / 15)
+    return np.maximum(level.space.normalised(-level.coefficients.distance * solver.landscape.length_m / reach_m), FLOOR)
 
 
 def _fresh(dynamics: Dynamics, densities: Sequence[Floats]) -> States:
@@ -126,5 +144,7 @@ class _Projection:
     def _local_means(self, rows: Iterable[Floats]) -> list[Floats]:
         meshes, quadrature, indices = self._dynamics.solver.meshes, self._quadrature, self._dynamics.indices
         rows = chain([np.ones(len(quadrature.points))], rows)
-        by_mesh = zip(*([hat_integrals(meshes, quadrature, index, row) for index in indices] for row in rows), strict=True)
+        by_mesh = zip(
+            *([hat_integrals(meshes, quadrature, index, row) for index in indices] for row in rows), strict=True
+        )
         return [np.maximum(np.array(integrals) / areas, FLOOR) for areas, *integrals in by_mesh]

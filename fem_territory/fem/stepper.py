@@ -39,6 +39,20 @@ class Moment:
     def of(cls, time: float, states: Sequence[State]) -> "Moment":
         return cls(time, tuple(states), tuple(np.zeros_like(state.density) for state in states))
 
+    def toward(self, later: "Moment", time: float) -> "Moment":
+        """The moment in between, on the straight line, which keeps mass and sign and is as accurate as a step."""
+        share = (time - self.time) / (later.time - self.time) if time > self.time else 0.0
+        states = (
+            State(
+                *(
+                    (1 - share) * one + share * other
+                    for one, other in zip(vars(early).values(), vars(late).values(), strict=True)
+                )
+            )
+            for early, late in zip(self.states, later.states, strict=True)
+        )
+        return replace(self, time=time, states=tuple(states))
+
 
 class Stepper:
     """Takes the same steps on each mesh. `tolerance` is the share of a pack's mass that a step may misplace."""
@@ -57,7 +71,9 @@ class Stepper:
             after, error = self.step(now, step)
             change = 0.9 * math.sqrt(self._tolerance / max(error, 1e-300))
             if after is not None and error <= self._tolerance:
-                self._factored = replace(after, time=end if is_last else after.time, next_step=step * min(change, growth))
+                self._factored = replace(
+                    after, time=end if is_last else after.time, next_step=step * min(change, growth)
+                )
                 return self._factored
             step, growth = step * max(change, 0.25), 1.0
             if step < 1e-10 * now.time:
@@ -87,7 +103,10 @@ class Stepper:
 
     def _step_on(self, level: Transient, old: State, trend: Floats, step: float) -> tuple[State, Floats, float] | None:
         stage, tolerance = _GAMMA * step, _NEWTON_SHARE * self._tolerance
-        lingering = old.lingering * math.exp(-level.scent_rate * stage), old.lingering * math.exp(-level.scent_rate * step)
+        lingering = (
+            old.lingering * math.exp(-level.scent_rate * stage),
+            old.lingering * math.exp(-level.scent_rate * step),
+        )
         guess = replace(old, density=old.density + stage * trend)
         if (first := level.solve(replace(old, lingering=lingering[0]), stage, guess, tolerance)) is None:
             return None

@@ -189,7 +189,9 @@ class Transient:
 
     def _set_density_blocks(self) -> None:
         blocks = map(self._assembler.density_block, self._pack_states())
-        self._by_density.set((span * block for span, block in zip(self._spans, blocks, strict=True)), self.space.volumes)
+        self._by_density.set(
+            (span * block for span, block in zip(self._spans, blocks, strict=True)), self.space.volumes
+        )
 
     def _pull_change(self, laid_change: Floats) -> Floats:
         change = self._feedback.scent_change(laid_change)

@@ -1,0 +1,100 @@
+"""States in time, and the ParaView series of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from ..core.arrays import Floats
+from ..landscape.landscape import Landscape
+from ..meshing.quadratic import QuadraticMesh
+from ..meshing.quadrature import Quadrature
+from ..model.model import SampledSite
+from .ranges import LEVELS, highest_density_regions
+from .solution import NodeFields, Solution, finest_pixel_m, log_densities_at_quadrature, quadrature_for
+from .tint import tint
+from .vtu import _attribute
+
+_FRAME_POINTS = 100_000  # a frame needs fewer than a stored solution, and there are many
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Densities are the solution's. Scent need not be in balance with them, and is in 1/km² at the mesh's nodes."""
+
+    solution: Solution
+    scent: Floats
+    lingering_scent: Floats  # of packs that are gone
+    bounds: Floats  # for each pack, the log density at the edge of each range of `LEVELS`
+    areas_km2: Floats
+
+    @classmethod
+    def of(cls, solution: Solution, scaled_scent: Floats, scaled_lingering: Floats) -> "Frame":
+        """The solution need not be normalised."""
+        landscape, model = solution.landscape, solution.model
+        quadrature, site = _points(solution.mesh, landscape, finest_pixel_m(landscape, model))
+        shapes, regions = solution.shapes.copy(), []
+        for shape, name in zip(shapes, solution.pack_names, strict=True):
+            log_density = quadrature.interpolate(shape) + model.movement(site, solution.parameters, name).potential
+            shape -= (log_mass := quadrature.log_integral(log_density))
+            regions.append(highest_density_regions(log_density - log_mass, quadrature.weights_km2, LEVELS))
+        bounds, areas = np.array(regions).transpose(1, 0, 2)
+        area = landscape.area_km2
+        return cls(replace(solution, shapes=shapes), scaled_scent / area, scaled_lingering / area, bounds, areas)
+
+
+@lru_cache(maxsize=1)
+def _points(mesh: QuadraticMesh, landscape: Landscape, pixel_size_m: float) -> tuple[Quadrature, SampledSite]:
+    quadrature = Quadrature(mesh, pixel_size_m, _FRAME_POINTS)
+    return quadrature, SampledSite(landscape.layers, quadrature.points)
+
+
+def normalised(solution: Solution) -> Solution:
+    """With unit mass by the rule that a steady solution has it by."""
+    quadrature = quadrature_for(solution.mesh, solution.landscape, solution.model)
+    log_masses = np.array([quadrature.log_integral(each) for each in log_densities_at_quadrature(solution, quadrature)])
+    return replace(solution, shapes=solution.shapes - log_masses[:, None])
+
+
+def frame_name(index: int) -> str:
+    return f"frames/{index:04d}.vtu"
+
+
+class SeriesWriter:
+    """Every frame has the arrays of all these packs, with zeros for one that is absent, so that a view holds."""
+
+    def __init__(self, pack_names: Sequence[str], pack_colours: Floats) -> None:
+        self._names, self._colours, self._times = list(pack_names), pack_colours, list[float]()
+
+    def add(self, folder: Path, time: float, frame: Frame) -> None:
+        solution, path = frame.solution, folder / frame_name(len(self._times))
+        density, scent = np.zeros((2, len(self._names), len(solution.mesh.nodes)))
+        present = list(map(self._names.index, solution.pack_names))
+        density[present], scent[present] = NodeFields(solution).density, frame.scent
+        height = solution.landscape.elevation.sample(solution.mesh.nodes)
+        arrays = {
+            "elevation_m": height,
+            "dominant_pack": density.argmax(axis=0).astype(np.int32),
+            "colour": np.rint(255 * tint(density, self._colours)).astype(np.uint8),
+            "total_scent": scent.sum(axis=0) + frame.lingering_scent,
+        }
+        for kind, rows in (("density", density), ("scent", scent)):
+            arrays |= {_attribute(f"{kind}_{name}"): row for name, row in zip(self._names, rows, strict=True)}
+        points, cells = np.column_stack([solution.mesh.nodes, height]), [("triangle", solution.mesh.linear_triangles)]
+        path.parent.mkdir(exist_ok=True)
+        meshio.vtu.write(path, meshio.Mesh(points, cells, point_data=arrays))
+        self._times.append(time)
+
+    def write(self, path: Path) -> None:
+        entries = (
+            f'    <DataSet timestep="{time:.12g}" file="{frame_name(index)}"/>\n'
+            for index, time in enumerate(self._times)
+        )
+        path.write_text(
+            '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n'
+            f"{''.join(entries)}  </Collection>\n</VTKFile>\n",
+            encoding="utf-8",
+        )

@@ -1,0 +1,85 @@
+"""`evolve`: from what the user asks to a plan, and from its run to files."""
+
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, NoSolutionError, listed
+from ..core.parallel import abort_on_surprise, on_root
+from ..core.version import __version__
+from ..landscape.landscape import relative_sizes
+from ..results.solution import Solution
+from .evolution_files import require_writable, write_evolution
+from .journal import Journal
+from .record import digest
+from .running import Run
+from .timing import Clock, Era, Plan, require_between, stored_on
+from .workspace import Workspace
+
+STARTS = ("dens", "uniform", "steady")
+
+
+@abort_on_surprise()
+def evolve(
+    workspace: Workspace,
+    output: Path,
+    model: str | None = None,
+    *,
+    source: Path | None = None,
+    start: str | Path | None = None,
+    scenario: str | None = None,
+    at: float | None = None,
+    until: float | None = None,
+    diffusion_km2_per_day: float | None = None,
+    scent_days: float | None = None,
+    scent_rate: float | None = None,
+    frames: int = 40,
+    tolerance: float = 2e-3,
+) -> dict[str, Any]:
+    """Write `output/NAME/evolution/`, and return its summary. NAME is the scenario's, or else the model's."""
+    clock = Clock.of(workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
+    require_between("--frames", frames, 2, 1000)
+    require_between("--tolerance", tolerance, 1e-7, 0.05)
+    if at is not None and scenario is None:
+        raise InputError("--at is the time at which a scenario happens. Name one with --scenario.")
+    at, until = clock.scaled("--at", at, 0) or 0.0, clock.scaled("--until", until, 1e-9)
+    if until is not None and until <= at:
+        raise InputError("The run ends before its scenario happens. Make --until later than --at.")
+    first = Era.first(workspace, model, source)
+    eras = [first] if scenario is None else [first, first.after(workspace, scenario)]
+    start = start or ("dens" if scenario is None else "steady")
+    plan = Plan(clock, eras, scenario, str(start), _stored_start(start, first), at, until, int(frames), tolerance)
+    folder = output / (scenario or first.model.name) / "evolution"
+    on_root(lambda: require_writable(folder, plan.frames + 3))
+
+    journal = Journal(folder, _digest(plan))
+    ending = Run(plan, journal).to_the_end()
+    if ending.failure:  # an earlier whole result is not replaced by part of one
+        folder = folder.with_name("evolution-stopped")
+    summary = on_root(lambda: write_evolution(folder, plan, journal, ending))
+    journal.remove()
+    if ending.failure:
+        raise NoSolutionError(f"After {clock.text(ending.time)}: {ending.failure} The run so far is in {folder}.")
+    return summary
+
+
+def _stored_start(start: str | Path, era: Era) -> Solution | None:
+    if start in STARTS:
+        return None
+    if not on_root(Path(start).exists):
+        raise InputError(f'--start: "{start}" is neither a stored solution\'s folder nor one of {listed(STARTS)}.')
+    stored, names = stored_on(era.workspace.inputs.landscape, Path(start)), era.workspace.inputs.pack_names
+    if not set(names) & set(stored.pack_names):
+        raise InputError(f"{start} has none of the packs {listed(names)}. Start from a solution of this study.")
+    return stored
+
+
+def _digest(plan: Plan) -> str:
+    """Changes with anything that could change a result."""
+    parts: list[object] = [__version__, repr(plan.clock), plan.at, plan.until, plan.frames, plan.tolerance]
+    parts += [plan.start] if plan.stored is None else [plan.stored.shapes, dict(plan.stored.parameters)]
+    for era in plan.eras:
+        workspace, layers = era.workspace, era.workspace.inputs.landscape.layers
+        parts += [workspace.file.keys.model_dump(mode="json"), [term.name for term in era.model.terms], era.values]
+        parts += [repr(era.packs), relative_sizes(era.packs), workspace.meshes.finest.points]
+        parts += [part for name in era.model.layers for part in (layers[name].values, layers[name].grid[:6])]
+    return digest(*parts)

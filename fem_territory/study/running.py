@@ -1,0 +1,146 @@
+"""A run in time: from its start, through a scenario, to its end or until the packs have settled."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..core.errors import NoSolutionError
+from ..core.progress import log
+from .journal import Journal, Progress
+from .timing import Plan
+
+if TYPE_CHECKING:
+    from ..fem.dynamics import Dynamics
+    from ..fem.starts import Departure
+    from ..fem.stepper import Moment
+
+_FIRST_SPACING = 1e-4
+_MOST_STEPS = 2000  # of a run with no stated end
+
+
+@dataclass(frozen=True)
+class Ending:
+    progress: Progress
+    time: float
+    mass_error: float
+    lowest_density: float
+    scent_load: float
+    failure: str  # why the run stopped early, if it did
+
+
+class Run:
+    """Frames are evenly spaced. Where the end is not known, their spacing doubles whenever there are too many."""
+
+    def __init__(self, plan: Plan, journal: Journal) -> None:
+        self._plan, self._journal = plan, journal
+        self._progress, self._saved = journal.read() or (Progress(end=plan.until or math.inf), None)
+
+    def to_the_end(self) -> Ending:
+        plan, progress = self._plan, self._progress
+        earlier: tuple[Moment, Departure] | None = None
+        while True:
+            era = plan.eras[progress.era]
+            with era.dynamics(plan.clock) as dynamics:
+                from ..fem import starts
+
+                now, failure = self._through_era(dynamics, self._first_moment(dynamics, earlier))
+                if failure or self._is_last_era:
+                    self._journal.save(progress, dynamics.packed(now))
+                    return Ending(progress, now.time, now.mass_error, now.lowest_density, dynamics.load(now), failure)
+                wholes = [dynamics.whole(state, position) for position, state in enumerate(now.states)]
+                earlier = now, starts.Departure(era.solution(dynamics.shapes(now.states)), wholes)
+            progress.era += 1
+
+    @property
+    def _is_last_era(self) -> bool:
+        return self._progress.era == len(self._plan.eras) - 1
+
+    def _first_moment(self, dynamics: "Dynamics", earlier: "tuple[Moment, Departure] | None") -> "Moment":
+        from ..fem import starts
+        from ..fem.stepper import Moment
+
+        plan, progress = self._plan, self._progress
+        if earlier is None and self._saved is not None:
+            now = dynamics.unpacked(self._saved)
+            log.info("Resuming from %s", plan.clock.text(now.time))
+            return now
+        progress.warnings += dynamics.warnings
+        if dynamics.no_steady_state:
+            progress.warnings.append(f"There is no steady state to settle in. {dynamics.no_steady_state}")
+        if earlier is not None:
+            log.info("Applying %s, at %s", plan.scenario, plan.clock.text(plan.at))
+            now = Moment.of(plan.at, starts.carried(dynamics, earlier[1]))
+            now = replace(now, mass_error=earlier[0].mass_error, lowest_density=earlier[0].lowest_density)
+        else:
+            log.info(
+                "Evolving %s: %d packs, from %s", dynamics.solver.model.name, len(dynamics.solver.packs), plan.start
+            )
+            if plan.start == "steady" and dynamics.no_steady_state:
+                raise NoSolutionError(f"There is no steady state to start from. {dynamics.no_steady_state}")
+            if plan.stored is not None:
+                now = Moment.of(0.0, starts.as_stored(dynamics, plan.stored))
+            else:
+                now = Moment.of(0.0, starts.NAMED[plan.start](dynamics))
+            progress.spacing = plan.until / plan.frames if plan.until else self._first_spacing(dynamics)
+            self._add_frame(dynamics, now, now, 0.0)
+        self._record(dynamics, now)
+        return now
+
+    def _first_spacing(self, dynamics: "Dynamics") -> float:
+        """A power of 2 in the user's unit, so that frames fall on round times."""
+        unit = self._plan.clock.unit_days or 1
+        return (
+            2.0 ** math.floor(math.log2(_FIRST_SPACING * unit / dynamics.ranks.largest(dynamics.levels[-1].speed)))
+            / unit
+        )
+
+    def _through_era(self, dynamics: "Dynamics", now: "Moment") -> "tuple[Moment, str]":
+        plan, progress, failure = self._plan, self._progress, ""
+        end = progress.end if self._is_last_era else plan.at
+        try:
+            for after in dynamics.run(now, plan.tolerance, end):
+                before, now = now, after
+                progress.steps += 1
+                log.debug("%s, in %d steps", plan.clock.text(now.time), progress.steps)
+                self._record(dynamics, now)
+                self._add_frames(dynamics, before, now, end)
+                if math.isinf(end) and (
+                    dynamics.has_arrived(now)
+                    or dynamics.is_at_rest(before, now, plan.at)
+                    or len(progress.history) > _MOST_STEPS
+                ):
+                    progress.end = now.time
+                    break
+                if self._journal.is_due():
+                    self._journal.save(progress, dynamics.packed(now))
+        except NoSolutionError as error:
+            failure = str(error)
+        if now.time > progress.frames[-1][0]:
+            self._add_frame(dynamics, now, now, now.time)
+        # A run that comes to rest where the steady solver finds nothing has found an artefact of the mesh.
+        return now, failure or (dynamics.no_steady_state if self._is_last_era and plan.until is None else "")
+
+    def _record(self, dynamics: "Dynamics", now: "Moment") -> None:
+        if self._is_last_era:
+            self._progress.history.append([now.time, *dynamics.distances(now).tolist()])
+
+    def _add_frames(self, dynamics: "Dynamics", before: "Moment", after: "Moment", end: float) -> None:
+        plan, progress = self._plan, self._progress
+        while plan.until is None and after.time > plan.frames * progress.spacing:
+            progress.spacing *= 2
+        progress.frames = [
+            [when, era]
+            for when, era in progress.frames
+            if when == plan.at or math.isclose(when, round(when / progress.spacing) * progress.spacing)
+        ]
+        for when in (np.arange(1, plan.frames + 1) * progress.spacing).tolist():
+            if before.time < when <= after.time and not any(math.isclose(when, edge) for edge in (plan.at, end)):
+                self._add_frame(dynamics, before, after, when)
+
+    def _add_frame(self, dynamics: "Dynamics", before: "Moment", after: "Moment", when: float) -> None:
+        moment = before.toward(after, when)
+        finest = dynamics.whole(moment.states[-1])
+        arrays = {"shapes": dynamics.shapes(moment.states), "scent": finest.scent, "lingering": finest.lingering[0]}
+        self._journal.add_frame(self._progress, when, arrays | {"distances": dynamics.distances(moment)})
