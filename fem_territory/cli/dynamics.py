@@ -41,7 +41,7 @@ def evolve(
     scent_days: ScentDays = None,
     scent_rate: ScentRate = None,
     frames: Annotated[int, Option(metavar="N", help="About how many frames to keep.")] = 40,
-    tolerance: Annotated[float, Option(metavar="SHARE", help="Of a pack's mass, that a step may misplace.")] = 2e-3,
+    tolerance: Annotated[float, Option(metavar="SHARE", help="Of a pack's mass, that a step may misplace.")] = 5e-3,
     size: MeshSize = None,
     as_json: AsJson = False,
 ) -> None:

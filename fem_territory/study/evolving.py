@@ -33,7 +33,7 @@ def evolve(
     scent_days: float | None = None,
     scent_rate: float | None = None,
     frames: int = 40,
-    tolerance: float = 2e-3,
+    tolerance: float = 5e-3,
 ) -> dict[str, Any]:
     """Write `output/NAME/evolution/`, and return its summary. NAME is the scenario's, or else the model's."""
     clock = Clock.of(workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _EIGENVALUES = 4
-_TOLERANCE = 5e-3  # only the end of each run matters
+_TOLERANCE = 1e-2  # only the end of each run matters
 _MOST_STEPS = 1000
 
 
