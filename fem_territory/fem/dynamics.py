@@ -10,11 +10,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
 from ..core.parallel import abort_on_surprise
-from ..meshing.mesh import NestedMeshes
-from ..meshing.quadrature import Quadrature
-from ..model.model import SampledSite
 from . import guards
-from .coefficients import Coefficients
 from .nested import SteadyState
 from .solver import Solver
 from .stepper import FLOOR, Moment, Stepper
@@ -39,8 +35,13 @@ class Dynamics:
         for level, outcome in zip(self.levels, (steady.coarse, steady.fine)[-len(levels) :], strict=True):
             log_density = level.space.from_mesh_order(outcome.shape) + level.coefficients.potential
             self.steady += (level.marked(np.maximum(level.space.normalised(log_density), FLOOR)),)
-        errors = solver.nested.mesh_errors(steady)
-        self.warnings = guards.cautions(solver.packs, steady.fine.health, errors, solver.meshes.size_m)
+
+    @property
+    def mobility(self) -> float:
+        """Its geometric mean over the ground that the packs favour."""
+        level = self.levels[-1]
+        log_speeds = np.broadcast_to(level.coefficients.log_speed, level.speed.shape)
+        return math.exp(self.ranks.every_pack(log_speeds).mean())
 
     def on_one_mesh(self, position: int) -> "Dynamics":
         alone = copy(self)
@@ -127,7 +128,6 @@ _STALLS = "No step in time is short enough to be solved. Lower [mesh] size or be
 
 @contextmanager
 def dynamics_of(solver: Solver, values: Mapping[str, float], scent_rate: float, pace: float = 1) -> Iterator[Dynamics]:
-    """`pace` is the clock's unit over the solver's own A/d, and `scent_rate` is by that clock."""
     steady: SteadyState | NoSolutionError
     try:
         steady = solver.steady_state(values)
@@ -140,26 +140,9 @@ def dynamics_of(solver: Solver, values: Mapping[str, float], scent_rate: float, 
         levels = {}
         for index in (finest - 1, finest) if is_extrapolated else (finest,):
             coefficients = solver.sampler.sample(index, solver.own_packs, values)
-            speed = pace * _mobility_scale(solver, values, index, coefficients)
-            levels[index] = Transient(solver.levels[index].equations, coefficients, speed, scent_rate)
+            levels[index] = Transient(solver.levels[index].equations, coefficients, scent_rate, pace)
             resources.callback(levels[index].close)
-        yield Dynamics(solver, levels, steady)
-
-
-def hat_integrals(meshes: NestedMeshes, quadrature: Quadrature, index: int, values: Floats) -> Floats:
-    """The integrals of values at the quadrature's points against the hat functions of one of the meshes."""
-    integrals = quadrature.hat_integrals(values)
-    for mesh in reversed(meshes.levels[index:-1]):
-        integrals = mesh.restrict(integrals)
-    return integrals
-
-
-def _mobility_scale(solver: Solver, values: Mapping[str, float], index: int, coefficients: Coefficients) -> Floats:
-    """What the sampler divided each pack's mobility by. Its local means keep the integral of the log conductance."""
-    quadrature, space = solver.quadrature, solver.levels[index].equations.space
-    site, weights = SampledSite(solver.landscape.layers, quadrature.points), quadrature.weights_km2
-    areas = space.from_mesh_order(hat_integrals(solver.meshes, quadrature, index, np.ones(len(weights))))
-    sampled = solver.ranks.mesh_sum((coefficients.potential + coefficients.log_mobility) @ areas)
-    movements = (solver.model.movement(site, values, pack.name) for pack in solver.own_packs)
-    true = np.array([np.sum((each.potential + each.log_mobility) * weights) for each in movements])
-    return np.exp((true - sampled) / weights.sum())[:, None]
+        dynamics = Dynamics(solver, levels, steady)
+        if isinstance(steady, SteadyState):
+            dynamics.warnings += solver.solution(values, steady).warnings
+        yield dynamics

@@ -23,7 +23,7 @@ _FAINTEST = 0.02  # a mode that the step shrinks this much more than the slowest
 
 @dataclass(frozen=True)
 class Eigenvalue:
-    """A pair of complex eigenvalues is given once."""
+    """A pair of complex eigenvalues is given once, with its positive imaginary part."""
 
     value: complex
     error: float  # Arnoldi's estimate

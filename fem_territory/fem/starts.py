@@ -13,7 +13,7 @@ from ..landscape.landscape import den_points
 from ..meshing.quadrature import Quadrature
 from ..model.model import SampledSite
 from ..results.solution import Solution
-from .dynamics import Dynamics, hat_integrals
+from .dynamics import Dynamics
 from .solver import Solver
 from .stepper import FLOOR
 from .transient import State, Transient
@@ -62,9 +62,7 @@ def as_stored(dynamics: Dynamics, solution: Solution) -> States:
     """A solution's densities, with the scent that they keep up. A pack that it lacks starts at its den."""
     densities = _Projection(dynamics, solution).densities()
     return tuple(
-        level.marked(
-            _by_name(dynamics, level, solution.pack_names, rows, _gathered(dynamics, level))
-        )
+        level.marked(_by_name(dynamics, level, solution.pack_names, rows, _gathered(dynamics, level)))
         for level, rows in zip(dynamics.levels, densities, strict=True)
     )
 
@@ -142,9 +140,9 @@ class _Projection:
         return self._local_means(scale * np.maximum(self._interpolation @ row, 0) for row in rows)
 
     def _local_means(self, rows: Iterable[Floats]) -> list[Floats]:
-        meshes, quadrature, indices = self._dynamics.solver.meshes, self._quadrature, self._dynamics.indices
-        rows = chain([np.ones(len(quadrature.points))], rows)
-        by_mesh = zip(
-            *([hat_integrals(meshes, quadrature, index, row) for index in indices] for row in rows), strict=True
-        )
-        return [np.maximum(np.array(integrals) / areas, FLOOR) for areas, *integrals in by_mesh]
+        """On each mesh."""
+        ones = np.ones(len(self._quadrature.points))
+        integrals = [np.array(list(map(self._quadrature.hat_integrals, chain([ones], rows))))]
+        if len(self._dynamics.levels) == 2:
+            integrals.insert(0, np.array(list(map(self._dynamics.solver.meshes.levels[-2].restrict, integrals[0]))))
+        return [np.maximum(each[1:] / each[0], FLOOR) for each in integrals]

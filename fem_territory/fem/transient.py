@@ -40,10 +40,11 @@ class State:
 
 
 class Transient:
-    """`speed` has a row for each pack. `scent_rate` is infinite where scent keeps pace with the animals."""
+    """`pace` is the clock's unit over this mesh's A/d. `scent_rate` is by that clock, and may be infinite."""
 
-    def __init__(self, equations: Equations, coefficients: Coefficients, speed: Floats, scent_rate: float) -> None:
-        self.space, self.coefficients, self.speed, self.scent_rate = equations.space, coefficients, speed, scent_rate
+    def __init__(self, equations: Equations, coefficients: Coefficients, scent_rate: float, pace: float) -> None:
+        self.space, self.coefficients, self.scent_rate = equations.space, coefficients, scent_rate
+        self.speed = pace * np.exp(coefficients.log_speed) * np.ones((equations.shape[0], 1))
         self.shape, self._equations, self._assembler = equations.shape, equations, equations._assembler
         self._ranks = self.space.ranks
         habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
@@ -181,7 +182,8 @@ class Transient:
 
     def _pack_states(self) -> Iterator[PackState]:
         for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
-            yield PackState(density, pull, self._distance[pack], self._habitats[pack % len(self._habitats)])
+            habitat = self._habitats[pack % len(self._habitats)]
+            yield PackState(density, pull, self._distance[pack], habitat, self.coefficients.crossings[pack])
 
     def _residual(self, known: Floats) -> Floats:
         outflow = self.space.summed(np.array([self._assembler.residual(state) for state in self._pack_states()]))

@@ -50,11 +50,14 @@ class Animation:
 
     def _with_palette(self, picture: Image.Image) -> Image.Image:
         """The packs' own colours cover too few pixels to earn a place among the 256, so they are given one."""
-        greys = np.linspace(0, 1, 6)[:, None] * np.ones(3)
+        greys = np.linspace(1, 0, 6)[:, None] * np.ones(3)
         reserved = np.rint(255 * np.vstack([greys, np.unique(pack_colours(self._packs), axis=0)])).astype(int)
         palette = picture.resize((160, 160), Image.Resampling.NEAREST).quantize(256 - len(reserved))
         palette.putpalette(reserved.ravel().tolist() + palette.getpalette())
-        return picture.quantize(palette=palette, dither=Image.Dither.NONE)
+        indexed = picture.quantize(palette=palette, dither=Image.Dither.NONE)
+        # The match is rough, and would leave the page a different white in each frame.
+        indexed.paste(0, mask=Image.fromarray((np.asarray(picture) == 255).all(axis=2)))
+        return indexed
 
 
 class _Stage:

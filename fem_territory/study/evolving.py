@@ -80,6 +80,6 @@ def _digest(plan: Plan) -> str:
     for era in plan.eras:
         workspace, layers = era.workspace, era.workspace.inputs.landscape.layers
         parts += [workspace.file.keys.model_dump(mode="json"), [term.name for term in era.model.terms], era.values]
-        parts += [repr(era.packs), relative_sizes(era.packs), workspace.meshes.finest.points]
+        parts += [repr(era.packs), relative_sizes(era.packs), era.meshes.finest.points]
         parts += [part for name in era.model.layers for part in (layers[name].values, layers[name].grid[:6])]
     return digest(*parts)

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, listed
+from ..core.errors import InputError, NoSolutionError, listed
 from ..core.parallel import on_root
 from ..core.progress import Stopwatch
 from ..landscape.landscape import Landscape, Pack
+from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import QuadraticMesh
 from ..model.model import Model, with_dens
 from ..results.solution import Diagnostics, Solution
+from .adapting import solve_as_asked
 from .models import require_values
 from .scenarios import Situation, apply_scenario, workspace_after
 from .workspace import Workspace
@@ -110,10 +112,18 @@ class Era:
     def after(self, study: Workspace, scenario: str) -> "Era":
         inputs = self.workspace.inputs
         situation = apply_scenario(study, scenario, inputs.landscape, inputs.packs, self.model, self.values)
-        changed = workspace_after(study, situation)
-        if situation.keeps_mesh:
-            changed.meshes = self.workspace.meshes
-        return Era(changed, situation.model, situation.values, inputs.landscape.area_km2 / situation.landscape.area_km2)
+        changed, pace = workspace_after(study, situation), inputs.landscape.area_km2 / situation.landscape.area_km2
+        if situation.keeps_mesh and study.tolerance is None:
+            changed.meshes = self.meshes
+        return Era(changed, situation.model, situation.values, pace)
+
+    @cached_property
+    def meshes(self) -> NestedMeshes:
+        """Given a tolerance, those on which the steady state meets it."""
+        if self.workspace.tolerance is not None:
+            with suppress(NoSolutionError):
+                return solve_as_asked(self.workspace, self.model, self.values, Stopwatch())[1]
+        return self.workspace.meshes
 
     @property
     def packs(self) -> tuple[Pack, ...]:
@@ -121,7 +131,7 @@ class Era:
 
     def solution(self, shapes: Floats) -> Solution:
         """A state in time as a solution. It is still to be normalised."""
-        meshes, landscape = self.workspace.meshes, self.workspace.inputs.landscape
+        meshes, landscape = self.meshes, self.workspace.inputs.landscape
         values = {key: self.values[key] for key in self.model.keys(self.workspace.inputs.pack_names)}
         return Solution(
             landscape, self.packs, self.model, values, self._mesh, shapes, Diagnostics(meshes.size_m, 0, 0, None, ())
@@ -129,14 +139,19 @@ class Era:
 
     @cached_property
     def _mesh(self) -> QuadraticMesh:
-        return QuadraticMesh.over(self.workspace.meshes)
+        return QuadraticMesh.over(self.meshes)
 
     @contextmanager
     def dynamics(self, clock: Clock) -> Iterator["Dynamics"]:
-        with self.workspace.solver(self.model, Stopwatch()) as solver:
+        with self.workspace.solver(self.model, Stopwatch(), self.meshes, multigrid_from=math.inf) as solver:
             from ..fem.dynamics import dynamics_of
 
             with dynamics_of(solver, self.values, clock.scent_rate, self.pace) as dynamics:
+                if clock.unit_days and not 0.5 < (mobility := dynamics.mobility) < 2:
+                    dynamics.warnings.append(
+                        "--diffusion is the rate where the model's mobility is 1, such as on ground with no prey. "
+                        f"On the ground that the packs favour, animals diffuse at about {mobility:.2g} times that."
+                    )
                 yield dynamics
 
 
