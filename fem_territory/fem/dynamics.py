@@ -52,12 +52,13 @@ class Dynamics:
     def run(self, now: Moment, tolerance: float, end: float = math.inf) -> Iterator[Moment]:
         """The moment after each step. It raises `NoSolutionError`, with the reason, where it cannot go on."""
         stepper = Stepper(self.levels, tolerance)
-        while now.time < end:
-            if any(map(Transient.is_blown_up, self.levels, now.states)):
-                raise NoSolutionError(_BLOWS_UP)
+        while not any(map(Transient.is_blown_up, self.levels, now.states)):
+            if now.time >= end:
+                return
             if (after := stepper.advance(now, end)) is None:
                 raise NoSolutionError(_BLOWS_UP if self.load(now) > guards.HIGH_LOAD else _STALLS)
             yield (now := after)
+        raise NoSolutionError(_BLOWS_UP)
 
     def load(self, moment: Moment) -> float:
         return max(map(self.ranks.largest, map(Transient.load, self.levels, moment.states)))

@@ -10,6 +10,7 @@ from ..landscape.landscape import relative_sizes
 from ..results.solution import Solution
 from .evolution_files import require_writable, write_evolution
 from .journal import Journal
+from .models import _FOLDER_NAME
 from .record import digest
 from .running import Run
 from .timing import Clock, Era, Plan, require_between, stored_on
@@ -44,6 +45,11 @@ def evolve(
     at, until = clock.scaled("--at", at, 0) or 0.0, clock.scaled("--until", until, 1e-9)
     if until is not None and until <= at:
         raise InputError("The run ends before its scenario happens. Make --until later than --at.")
+    if scenario in workspace.file.keys.scenarios and not (_FOLDER_NAME.fullmatch(scenario) and scenario.isprintable()):
+        raise InputError(
+            f"{workspace.file.place('scenarios', scenario)}: a scenario's name becomes its folder's. "
+            "Use letters, digits, spaces, + - and _."
+        )
     first = Era.first(workspace, model, source)
     eras = [first] if scenario is None else [first, first.after(workspace, scenario)]
     start = start or ("dens" if scenario is None else "steady")
