@@ -36,11 +36,11 @@ def main(folder: Path) -> tuple[dict, dict]:
     folder.mkdir(parents=True, exist_ok=True)
     write_valley(folder)
     study = shutil.copy(Path(__file__).with_name("valley.toml"), folder)
-    run = fem_territory("evolve", study, "-o", folder / "out", *CHANGE, "--at", 20)
+    run = fem_territory("evolve", study, "-o", folder / "out", *CHANGE, "--at", 20, "--frames", 20)
     state = fem_territory("stability", study, *CHANGE, "--starts", 2)
     for name, pack in run["packs"].items():
         print(f"{name} settles in {pack['settling_time_days']:.0f} days, on {pack['area_95_km2']:.0f} km².")
-    print(f"What is left to move then shrinks e-fold every {state['relaxation_time_days']:.0f} days.")
+    print(f"The last of the change shrinks e-fold every {state['relaxation_time_days']:.0f} days.")
     print(f"See {run['folder']}/animation.gif.")
     return run, state
 

@@ -218,11 +218,8 @@ def test_stability_says_which_start_does_not_get_there(cli, tmp_path):
 
 def test_the_settling_example(tmp_path):
     run, state = runpy.run_path(ROOT / "examples/settling/run.py")["main"](tmp_path)
-    assert run["settling_time_days"] == pytest.approx(0, rel=0.02)  # as on a mesh three times finer
-    days, shares = (
-        column(tmp_path / "out/middle_gone/evolution", "West", name) for name in ("time_days", "share_to_move")
-    )
-    late = (shares < 0.02) & (shares > 0.003) & (days > 20)
-    assert -1 / np.polyfit(days[late], np.log(shares[late]), 1)[0] == pytest.approx(
-        state["relaxation_time_days"], rel=0.1
-    )
+    assert run["settling_time_days"] == pytest.approx(75.7, rel=0.02)  # as on a mesh three times finer
+    folder = tmp_path / "out/middle_gone/evolution"
+    days, shares = (column(folder, "North", name) for name in ("time_days", "share_to_move"))
+    slope = np.polyfit(days[days > 130], np.log(shares[days > 130]), 1)[0]
+    assert -1 / slope == pytest.approx(state["relaxation_time_days"], rel=0.1)
