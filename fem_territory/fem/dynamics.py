@@ -122,7 +122,7 @@ class Dynamics:
 
 _BLOWS_UP = (
     "Scent blows up: packs that overlap mark over each other faster than their scent fades. Lower m, raise beta so "
-    "that they part sooner, or start them apart, from the dens."
+    'that they part sooner, start them apart (from the dens), or add the term "saturation".'
 )
 _STALLS = "No step in time is short enough to be solved. Lower [mesh] size or beta, and check the parameters' units."
 

@@ -17,7 +17,7 @@ from petsc4py import PETSc
 
 from ..core.arrays import Floats
 from ..core.parallel import abort_on_surprise
-from ..model.scent import PackSum
+from ..model.scent import PackSum, marking_rate
 from . import guards
 from .assembly import PackState
 from .coefficients import Coefficients
@@ -81,8 +81,8 @@ class Transient:
         return 1 - 1 / (1 + step * self.scent_rate)
 
     def load(self, state: State) -> Floats:
-        """Scent grows without end where the densities keep this above 1."""
-        slope = self._marking_rate(self._foreign(state.scent, state.lingering))[1]
+        """Scent grows without end where the densities keep this above 1. Marking that saturates has none."""
+        slope = self.coefficients.over_marking * (self.coefficients.saturation == 0)
         return _Feedback(self._equations.sizes * state.density * slope, self._ranks.pack_sum).load
 
     def is_blown_up(self, state: State) -> bool:
@@ -154,7 +154,7 @@ class Transient:
         return after, self._feedback.scent_change(left + self._scent_by_density * after)
 
     def _marking_rate(self, foreign: Floats) -> tuple[Floats, Floats]:
-        return 1 + self.coefficients.over_marking * foreign, self.coefficients.over_marking
+        return marking_rate(foreign, self.coefficients.over_marking, self.coefficients.saturation)
 
     def _foreign(self, scent: Floats, lingering: Floats) -> Floats:
         return np.maximum(self._ranks.pack_sum(scent) - scent, 0) + lingering

@@ -7,6 +7,7 @@ from ..core.errors import InputError, NoSolutionError, listed
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.version import __version__
 from ..landscape.landscape import relative_sizes
+from ..model.trials import Trial
 from ..results.solution import Solution
 from .evolution_files import require_writable, write_evolution
 from .journal import Journal
@@ -86,6 +87,13 @@ def _digest(plan: Plan) -> str:
     for era in plan.eras:
         workspace, layers = era.workspace, era.workspace.inputs.landscape.layers
         parts += [workspace.file.keys.model_dump(mode="json"), [term.name for term in era.model.terms], era.values]
-        parts += [repr(era.packs), relative_sizes(era.packs), era.meshes.finest.points]
+        parts += [
+            repr(workspace.inputs.landscape.barriers),
+            repr(era.packs),
+            relative_sizes(era.packs),
+            era.meshes.finest.points,
+        ]
         parts += [part for name in era.model.layers for part in (layers[name].values, layers[name].grid[:6])]
+        trials = [Trial(term, workspace.inputs.landscape) for term in era.model.own_terms]
+        parts += [trial.at(trial.nudged) for trial in trials]
     return digest(*parts)

@@ -20,6 +20,7 @@ from fem_territory.landscape.barriers import Barrier
 from tests.support import ORIGIN, SIDE, SIX_DENS, hill, landscape_of, on_map, packs_at, patches, solver_for
 
 WHOLE = {"beta": 3, "m": 0.1, "alpha_z": 0.002, "alpha_r": 1.5, "kappa": 1}
+SATURATING = WHOLE | {"beta": 0.5, "m": 3, "p_max": 2}  # which would blow up under the plain law
 
 
 @contextmanager
@@ -141,6 +142,13 @@ def test_a_long_run_keeps_mass_stays_positive_and_ends_at_the_steady_solution(sc
         assert np.ptp(dynamics.shapes(last.states) - steady.shapes, axis=1).max() < 1e-6
 
 
+@pytest.mark.parametrize("scent_rate", [300, math.inf])
+def test_saturating_scent_does_not_blow_up(scent_rate):
+    with rough(scent_rate, 1500, SATURATING) as dynamics:
+        for start in (starts.spread_evenly, starts.at_dens):
+            assert dynamics.distances(at_time(dynamics, start(dynamics), 1e3, 2e-2)).max() < 1e-8
+
+
 def test_a_step_of_any_length_keeps_mass_and_sign():
     with rough(10, 1500, {"beta": 0.5, "m": 0, "alpha_r": 2, "kappa": 30}) as dynamics:
         stepper = Stepper(dynamics.levels, 1e-3)
@@ -177,7 +185,8 @@ def dense_eigenvalues(dynamics):
             foreign = p[0].sum(axis=0) - p[0]
             pull = model.homing + model.scent_response * foreign
             frozen = replace(model.weakened(0, 0), homing=pull)
-            renewal = [level.scent_rate * ((1 + model.over_marking * foreign) * equations.sizes * u - p[0])]
+            rate = 1 + model.over_marking * foreign / (1 + model.saturation * foreign)
+            renewal = [level.scent_rate * (rate * equations.sizes * u - p[0])]
         equations.set_coefficients(frozen)
         equations.set_density(u)
         return np.ravel([-np.exp(model.log_speed) * equations.flux_residual() / volumes, *renewal])
@@ -191,9 +200,9 @@ def dense_eigenvalues(dynamics):
     return sorted((each for each in np.linalg.eigvals(jacobian) if each.imag >= 0), key=lambda each: -each.real)
 
 
-@pytest.mark.parametrize("scent_rate", [1, 20, math.inf])
-def test_the_leading_eigenvalues_are_those_of_the_dense_jacobian(scent_rate):
-    with rough(scent_rate, 2500) as dynamics:
+@pytest.mark.parametrize(("scent_rate", "values"), [(1, WHOLE), (20, WHOLE), (math.inf, WHOLE), (20, SATURATING)])
+def test_the_leading_eigenvalues_are_those_of_the_dense_jacobian(scent_rate, values):
+    with rough(scent_rate, 2500, values) as dynamics:
         found = [each.value for each in leading_eigenvalues(dynamics.levels[-1], dynamics.steady[-1], 4)]
         assert found == pytest.approx(dense_eigenvalues(dynamics)[:4], rel=1e-5)
 
