@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
@@ -53,7 +54,7 @@ class Animation:
         greys = np.linspace(1, 0, 6)[:, None] * np.ones(3)
         reserved = np.rint(255 * np.vstack([greys, np.unique(pack_colours(self._packs), axis=0)])).astype(int)
         palette = picture.resize((160, 160), Image.Resampling.NEAREST).quantize(256 - len(reserved))
-        palette.putpalette(reserved.ravel().tolist() + palette.getpalette())
+        palette.putpalette(reserved.ravel().tolist() + (palette.getpalette() or []))
         indexed = picture.quantize(palette=palette, dither=Image.Dither.NONE)
         # The match is rough, and would leave the page a different white in each frame.
         indexed.paste(0, mask=Image.fromarray((np.asarray(picture) == 255).all(axis=2)))
@@ -107,21 +108,18 @@ class _Stage:
     def picture(self, frame: Frame, title: str) -> Image.Image:
         solution, shape = frame.solution, self._grid[0].shape
         mixed, total = np.zeros((*shape, 3)), np.full(shape, 1e-300)
-        segments, colours, widths = [], [], []
+        lines: list[tuple[Any, Floats, float]] = []
         for pack, colour in enumerate(self._colours):
             log_density = self._log_density(solution, pack).reshape(shape)
             density = np.nan_to_num(np.exp(log_density))
             mixed, total = mixed + density[..., None] * colour, total + density
             contours = contour_generator(*self._grid, log_density, line_type="Separate")
             for bound, width in zip(frame.bounds[pack], self._widths, strict=False):
-                lines = contours.lines(bound) if np.nanmax(log_density) > bound + 0.01 else []  # flat ground has none
-                segments, colours, widths = (
-                    segments + lines,
-                    colours + [colour] * len(lines),
-                    widths + [width] * len(lines),
-                )
+                if np.nanmax(log_density) > bound + 0.01:  # an even spread has no edge
+                    lines += [(line, colour, width) for line in contours.lines(bound)]
         depth = 0.8 * np.minimum(total / self._full_density, 1) ** 0.6
         self._tint.set_data(np.dstack([mixed / total[..., None], depth]).clip(0, 1))
+        segments, colours, widths = ([line[part] for line in lines] for part in range(3))
         self._lines.set(segments=segments, color=colours, linewidth=widths)
         self._title.set_text(title)
         self._canvas.restore_region(self._background)

@@ -9,15 +9,17 @@ from ..core.version import __version__
 from ..landscape.landscape import relative_sizes
 from ..model.trials import Trial
 from ..results.solution import Solution
+from .baseline import Source
 from .evolution_files import require_writable, write_evolution
 from .journal import Journal
 from .models import _FOLDER_NAME
 from .record import digest
 from .running import Run
-from .timing import Clock, Era, Plan, require_between, stored_on
+from .timing import Clock, Era, Plan, require_between
 from .workspace import Workspace
 
 STARTS = ("dens", "uniform", "steady")
+_SAME_GROUND = 1e-3  # of the area
 
 
 @abort_on_surprise()
@@ -26,7 +28,7 @@ def evolve(
     output: Path,
     model: str | None = None,
     *,
-    source: Path | None = None,
+    source: Source | None = None,
     start: str | Path | None = None,
     scenario: str | None = None,
     at: float | None = None,
@@ -54,7 +56,17 @@ def evolve(
     first = Era.first(workspace, model, source)
     eras = [first] if scenario is None else [first, first.after(workspace, scenario)]
     start = start or ("dens" if scenario is None else "steady")
-    plan = Plan(clock, eras, scenario, str(start), _stored_start(start, first), at, until, int(frames), tolerance)
+    plan = Plan(
+        clock,
+        eras,
+        scenario,
+        str(start),
+        on_root(lambda: _stored_start(start, first)),
+        at,
+        until,
+        int(frames),
+        tolerance,
+    )
     folder = output / (scenario or first.model.name) / "evolution"
     on_root(lambda: require_writable(folder, plan.frames + 3))
 
@@ -72,9 +84,11 @@ def evolve(
 def _stored_start(start: str | Path, era: Era) -> Solution | None:
     if start in STARTS:
         return None
-    if not on_root(Path(start).exists):
+    if not Path(start).exists():
         raise InputError(f'--start: "{start}" is neither a stored solution\'s folder nor one of {listed(STARTS)}.')
-    stored, names = stored_on(era.workspace.inputs.landscape, Path(start)), era.workspace.inputs.pack_names
+    stored, ours, names = Solution.load(start), era.workspace.inputs.landscape, era.workspace.inputs.pack_names
+    if stored.landscape.crs != ours.crs or (stored.landscape.area ^ ours.area).area > _SAME_GROUND * ours.area.area:
+        raise InputError(f"{start} was solved on another study area. Start from a solution of this study.")
     if not set(names) & set(stored.pack_names):
         raise InputError(f"{start} has none of the packs {listed(names)}. Start from a solution of this study.")
     return stored

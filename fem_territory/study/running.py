@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
 from ..core.progress import log
 from .journal import Journal, Progress
@@ -35,7 +36,7 @@ class Run:
 
     def __init__(self, plan: Plan, journal: Journal) -> None:
         self._plan, self._journal = plan, journal
-        self._progress, self._saved = journal.read() or (Progress(end=plan.until or math.inf), None)
+        self._progress, self._saved = journal.read() or (Progress(end=plan.until or math.inf), dict[str, Floats]())
 
     def to_the_end(self) -> Ending:
         plan, progress = self._plan, self._progress
@@ -62,7 +63,7 @@ class Run:
         from ..fem.stepper import Moment
 
         plan, progress = self._plan, self._progress
-        if earlier is None and self._saved is not None:
+        if earlier is None and self._saved:
             now = dynamics.unpacked(self._saved)
             log.info("Resuming from %s", plan.clock.text(now.time))
             return now

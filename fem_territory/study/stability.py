@@ -1,6 +1,5 @@
 """Is the steady state the one that animals would reach? Its eigenvalues, and runs from other starts."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from ..core.errors import NoSolutionError
 from ..core.parallel import abort_on_surprise
 from ..core.progress import log
 from ..core.version import __version__
+from .baseline import Source
 from .timing import Clock, Era, require_between
 from .workspace import Workspace
 
@@ -27,7 +27,7 @@ def assess_stability(
     workspace: Workspace,
     model: str | None = None,
     *,
-    source: Path | None = None,
+    source: Source | None = None,
     scenario: str | None = None,
     starts: int = 4,
     diffusion_km2_per_day: float | None = None,

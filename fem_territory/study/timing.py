@@ -5,27 +5,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, NoSolutionError, listed
-from ..core.parallel import on_root
 from ..core.progress import Stopwatch
-from ..landscape.landscape import Landscape, Pack
+from ..landscape.landscape import Pack
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import QuadraticMesh
 from ..model.model import Model, with_dens
 from ..results.solution import Diagnostics, Solution
 from .adapting import solve_as_asked
+from .baseline import Source, baseline_from
 from .models import require_values
 from .scenarios import Situation, apply_scenario, workspace_after
 from .workspace import Workspace
 
 if TYPE_CHECKING:
     from ..fem.dynamics import Dynamics
-
-_SAME_GROUND = 1e-3  # of the area
 
 
 def require_between(option: str, value: float | None, low: float, high: float) -> None:
@@ -92,8 +89,8 @@ class Era:
     pace: float = 1.0  # the first era's area over this one's, since the clock keeps its unit
 
     @classmethod
-    def first(cls, workspace: Workspace, model: str | None, source: Path | None) -> "Era":
-        """With the study's own values, or those of the solution or fit that is stored in `source`."""
+    def first(cls, workspace: Workspace, model: str | None, source: Source | None) -> "Era":
+        """With the study's own values, or those of a solution, a fit, or the folder of either."""
         if source is None:
             if model is None and len(workspace.models) > 1:
                 raise InputError(
@@ -103,11 +100,12 @@ class Era:
             (stated,) = workspace.chosen(model)
             require_values(workspace.file, stated, workspace.inputs.pack_names)
             return cls(workspace, stated.model, stated.values)
-        stored = stored_on(workspace.inputs.landscape, source)
+        baseline = baseline_from(workspace, source)
+        stored, values = baseline.solution, dict(baseline.solution.parameters)
         if model not in (None, stored.model.name):
-            raise InputError(f'{source} holds the model "{stored.model.name}", not "{model}". Leave out --model.')
-        situation = Situation(stored.landscape, stored.packs, stored.model, dict(stored.parameters), False, (), dict)
-        return cls(workspace_after(workspace, situation), stored.model, situation.values)
+            raise InputError(f'The values are of the model "{stored.model.name}", not "{model}". Leave out --model.')
+        situation = Situation(stored.landscape, stored.packs, stored.model, values, False, baseline.notes, dict)
+        return cls(workspace_after(workspace, situation), stored.model, values)
 
     def after(self, study: Workspace, scenario: str) -> "Era":
         inputs = self.workspace.inputs
@@ -168,14 +166,3 @@ class Plan:
     until: float | None
     frames: int
     tolerance: float
-
-
-def stored_on(landscape: Landscape, folder: Path) -> Solution:
-    """The solution in a folder, which must be of this study area."""
-    stored = on_root(lambda: Solution.load(folder))
-    if (
-        stored.landscape.crs != landscape.crs
-        or stored.landscape.area.symmetric_difference(landscape.area).area > _SAME_GROUND * landscape.area.area
-    ):
-        raise InputError(f"{folder} was solved on another study area. Use the study that made it, or solve again.")
-    return stored
