@@ -1,0 +1,84 @@
+"""Two packs on [0, 1] with dens at the ends: their steady state, and four routes to it in time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, choices
+from .allowed import TINY, require_between, require_seed, require_whole
+from .two_packs_lattice import master_equation, simulation
+from .two_packs_limits import limit
+from .two_packs_steady import SteadyState, blow_up_threshold, require_finite_scent, steady_state
+
+__all__ = ["Course", "SteadyState", "blow_up_threshold", "evolve", "steady_state"]
+
+_METHODS = ("parabolic", "hyperbolic", "lattice", "simulation")
+_START_SPREAD = 0.1
+_MAX_VALUES = 10_000_000
+_MAX_JUMP = 0.5  # in log u, from a site to the next
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The densities u and v and their scents p and q, with a row for each time and a column for each site."""
+
+    times: Floats
+    x: Floats
+    u: Floats
+    v: Floats
+    p: Floats
+    q: Floats
+    warnings: tuple[str, ...]
+
+
+def evolve(
+    beta: float,
+    m: float,
+    times: Sequence[float] | Floats,
+    *,
+    method: str = "parabolic",
+    epsilon: float = 10.0,
+    sites: int = 100,
+    turning: float = 0.5,
+    speed: float = 30.0,
+    animals: int = 10_000,
+    seed: int = 0,
+) -> Course:
+    """Follow the packs as they spread from their dens over unmarked ground. Times are in units of L²/d.
+
+    `method` is "parabolic" or "hyperbolic" for a limit, "lattice" for the master equation, or "simulation" for packs
+    of so many `animals`. Scent relaxes at the rate `epsilon`. `speed`, in units of d/L, belongs to the hyperbolic
+    limit. On the lattice, `turning` is the chance of turning in a step where there is no foreign scent, and the times
+    are moved to the nearest step.
+    """
+    if method not in _METHODS:
+        raise InputError(f'There is no method "{method}". {choices(method, _METHODS)}')
+    times = np.atleast_1d(np.asarray(times, float))
+    if not (times.ndim == 1 and len(times) and times[0] >= 0 and (np.diff(times) > 0).all()):
+        raise InputError("The times must rise from 0 or later. Give a list such as [0.01, 0.1, 1].")
+    require_between(TINY, 1e4, time=times[-1])
+    require_between(0, 1e3, beta=beta)
+    require_between(0, 1e6, epsilon=epsilon)
+    require_between(1, 1e4, speed=speed)
+    require_whole(10, min(2000, _MAX_VALUES // len(times)), sites=sites)
+    require_whole(1, 10**12, animals=animals)
+    require_seed(seed)
+    if not 0 < turning < 1:
+        raise InputError(f"turning is {turning}, but it is a probability. Give a number above 0 and below 1.")
+    require_finite_scent(beta, m)
+
+    x = (np.arange(sites) + 0.5) / sites
+    start = np.exp(-(np.array([x, 1 - x]) ** 2) / (2 * _START_SPREAD**2))
+    start /= start.mean(axis=1, keepdims=True)
+    if method == "lattice":
+        times, states = master_equation(beta, m, epsilon, start, times, turning)
+    elif method == "simulation":
+        times, states = simulation(beta, m, epsilon, start, times, turning, animals, seed)
+    else:
+        states = limit(beta, m, epsilon, start, times, speed if method == "hyperbolic" else None)
+    u, v, p, q = states.transpose(1, 0, 2)
+    is_coarse = beta * states[:, 2:].max() / sites > _MAX_JUMP
+    warnings = (f"The border is too sharp for {sites} sites. Use more.",) if is_coarse else ()
+    return Course(times, x, u, v, p, q, warnings)
