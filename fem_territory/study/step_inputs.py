@@ -15,7 +15,7 @@ from ..movement.steps.tracks import Steps, steps_of
 from .step_keys import StepKeys, StepModelKeys
 from .workspace import Workspace
 
-_USUAL_PIXELS = 1_200_000
+_FEWEST_PIXELS, _USUAL_PIXELS = 10_000, 1_200_000
 _MOST_PIXELS, _MOST_IN_ALL_MAPS = 16_000_000, 100_000_000
 _PIXELS_IN_A_STEP = 2
 
@@ -115,7 +115,8 @@ def affordable_ground(
 
 def _default_pixel(landscape: Landscape, finest_m: float, mean_m: float) -> float:
     """The finest layer's, divided until it resolves a step. It is coarser where that is too many, and steps allow."""
-    coarsest = mean_m / _PIXELS_IN_A_STEP
-    affordable = float(f"{math.sqrt(landscape.area.envelope.area / _USUAL_PIXELS):.2g}")
+    box_m2 = landscape.area.envelope.area
+    coarsest = min(mean_m / _PIXELS_IN_A_STEP, math.sqrt(box_m2 / _FEWEST_PIXELS))
+    affordable = float(f"{math.sqrt(box_m2 / _USUAL_PIXELS):.2g}")
     parts = math.ceil(finest_m / coarsest) | 1  # an odd number keeps the layer's own centres, and so its extremes
     return max(finest_m / parts, min(affordable, coarsest))

@@ -165,6 +165,9 @@ def _findings(objective: StepObjective, best: Optimum, intervals: Mapping[str, l
             f"{listed(unlimited)} is not identified: the steps do not limit it, so its estimate means little, and "
             "nor does its part in the map."
         )
+    for key, (low, high) in intervals.items():
+        if key.startswith(COUPLING) and low is not None and high is not None and low < 0 < high:
+            yield f'The interval of "{key}" holds 0: the steps show no clear coupling, so do not trust its part in the map.'
     keys, is_on_bound = np.array(objective.keys), ~is_interior(best.theta, objective.unknowns)
     if len(stuck := keys[is_on_bound & objective.is_kernel]):
         yield f"{listed(stuck)} ran to the edge of its range: the steps may be as long as the area is wide."

@@ -23,6 +23,7 @@ from .use import SpaceUse
 MOST_STEPS = 1_000_000
 _MOST_FIXES = 5_000_000
 _MOST_SWEEPS = 1000
+_STRENGTHENING = 1.3  # of the coupling, in each sweep
 _LONGEST_LEAP = 20.0
 _SETTLED = 1e-7  # the mass that a sweep may still move
 _FADED = 1e-6
@@ -70,22 +71,29 @@ class Walkers:
         return f"<Walkers {self.model.name!r}: {len(self.dens)} animals, {self.parameters}>"
 
     def steady_state(self) -> SpaceUse:
-        """Coupled animals take turns to settle among the others' marks, which start at their dens."""
+        """Coupled animals take turns to settle among the others' marks, which start at their dens.
+
+        The coupling is brought in by degrees. At full strength, the first to settle would take all the ground.
+        """
         equations, log_weights = self._equations(), self._log_weights()
+        alone = np.array([each.steady(own) for each, own in zip(equations, log_weights, strict=True)])
         if not self._design.is_coupled:
-            return self._use([each.steady(own) for each, own in zip(equations, log_weights, strict=True)])
+            return self._use(alone)
         masses = self._released(None)
         marks = np.array([self._marks(own) for own in masses])
-        change = np.zeros(marks.shape)
+        felt = max(abs(own[-1]) for own in self._values) * self._marks(alone.sum(axis=0)).max()
+        share, change = 1 / max(felt, 1), np.zeros(marks.shape)
         for _ in range(_MOST_SWEEPS):
             earlier_masses, earlier_marks = masses.copy(), marks.copy()
             for pack, equation in enumerate(equations):
-                masses[pack] = equation.steady(self._among(marks, pack, log_weights[pack]))
+                masses[pack] = equation.steady(self._among(share * marks, pack, log_weights[pack]))
                 marks[pack] = self._marks(masses[pack])
             log.debug("%.2g of the mass moved", moved := np.abs(masses - earlier_masses).sum(axis=(1, 2)).max())
-            if moved < _SETTLED:
+            if share < 1:
+                share = min(_STRENGTHENING * share, 1)
+            elif moved < _SETTLED:
                 return self._use(masses)
-            if leap := _sweeps_to_skip(change, change := marks - earlier_marks):
+            elif leap := _sweeps_to_skip(change, change := marks - earlier_marks):
                 marks, change = np.maximum(marks + leap * change, 0), 0 * change
         raise NoSolutionError(f'The animals of "{self.model.name}" do not settle. Follow their course in time instead.')
 
@@ -169,8 +177,8 @@ class Walkers:
         masses = np.array([self.ground.scattered(point[None]) * self.ground.cover for point in self._starts(starts)])
         return masses / masses.sum(axis=(1, 2), keepdims=True)
 
-    def _use(self, masses: Floats | Sequence[Floats]) -> SpaceUse:
-        return SpaceUse(self.ground, self.dens, np.array(masses))
+    def _use(self, masses: Floats) -> SpaceUse:
+        return SpaceUse(self.ground, self.dens, masses)
 
 
 def _sweeps_to_skip(earlier: Floats, change: Floats) -> float:
