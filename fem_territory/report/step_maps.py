@@ -7,13 +7,14 @@ import numpy as np
 from geopandas import GeoDataFrame
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
 
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack
-from .basemap import _draw_relief, _draw_scale_bar, new_map, outline_of
+from .basemap import _draw_barriers, _draw_relief, _draw_scale_bar, new_map, outline_of
 from .colours import pack_colours
 from .maps import add_legend, draw_dens, draw_fixes
 
@@ -49,6 +50,7 @@ def range_panels(
         axes.set(aspect="equal", xticks=[], yticks=[])
         axes.set_title(title, loc="left", fontsize=9, parse_math=False)
         _draw_relief(axes, landscape)
+        _draw_barriers(axes, landscape)
         key = _draw(axes, packs, ranges, fixes, shrink=0.35)
         if index == 0:
             _draw_scale_bar(axes, east - west, longer)
@@ -81,5 +83,6 @@ def _draw(
     ]
     key += [draw_dens(axes, packs, colours), *([] if fixes is None else [draw_fixes(axes, fixes, colours)])]
     for markers in axes.collections:
-        markers.set(sizes=shrink * markers.get_sizes())  # type: ignore[attr-defined]
+        if isinstance(markers, PathCollection):
+            markers.set_sizes(shrink * markers.get_sizes())
     return key

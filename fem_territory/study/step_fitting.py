@@ -58,6 +58,8 @@ def fit_study_steps(
 def _fit(workspace: Workspace, folder: Path | None, beside: Sequence[Path]) -> StepComparison:
     notes, steps = list(workspace.inputs.warnings), read_steps(workspace)
     models = read_step_models(workspace, steps, notes)
+    if workspace.inputs.landscape.barriers or workspace.inputs.landscape.has_shortest_paths:
+        notes.append("Steps take no account of barriers or of shortest paths: only where a step ends matters.")
     if folder is not None:
         own = [f"{name}/{file}" for name in (BRIDGE, *(model.name for model in models)) for file in _MAP_FILES]
         check_destination(folder, [COMPARISON, PICTURE, *own, *(f"{model.name}/{SUMMARY}" for model in models)])
@@ -69,7 +71,7 @@ def _fit(workspace: Workspace, folder: Path | None, beside: Sequence[Path]) -> S
         comparison = fit_steps(ground, steps, models, dens)
 
     with nullcontext() if folder is None else replace_files(folder, "steps") as staging:
-        scores, drawn = [], {}
+        scores, drawn = [], dict[str, GeoDataFrame]()
         for each in chain(_steady_maps(comparison, steps.fixes, notes), bridges, solved):
             scores.append(score := _score(each, steps.fixes))
             if staging is not None and each.ranges is not None:

@@ -86,7 +86,7 @@ def test_maps_come_in_the_main_jobs_formats_and_are_scored_as_the_pdes(fitted, s
         assert np.log(own).mean() == pytest.approx(scores[name]["score"], abs=0.05)
         ranges, theirs = (geopandas.read_file(each / "ranges.gpkg") for each in (fitted.folder / name, solved.folder))
         assert (ranges.crs, list(ranges.columns)) == (theirs.crs, list(theirs.columns))
-        assert ranges.area.to_numpy() / 1e6 == pytest.approx(ranges["area_km2"].to_numpy(), rel=0.15)
+        assert ranges[["pack", "level"]].equals(theirs[["pack", "level"]])
 
 
 def test_a_stored_fit_runs_forward_without_dolfinx_and_its_tracks_read_back(fitted, tmp_path):
@@ -104,8 +104,8 @@ def test_a_stored_fit_runs_forward_without_dolfinx_and_its_tracks_read_back(fitt
 
 
 def test_a_centre_several_kernels_and_slope(tmp_path):
-    keys = 'centre = [501000, 4909000]\nlayers = "slope"\nkernel = ["exponential", "gamma"]\ncoupled = false\npixel_size = 400'
-    found = fit_study_steps(open_workspace(write_tracks(tmp_path, keys)), None)
+    keys = 'centre = [501000, 4909000]\nlayers = "slope"\nkernel = ["exponential", "gamma"]\ncoupled = false'
+    found = fit_study_steps(open_workspace(write_tracks(tmp_path, f"{keys}\npixel_size = 400")), None)
     fits = {fit.name: fit for fit in found.fits}
     assert len(fits) == 8
     assert fits["habitat+centre-gamma"].estimated == ["delta", "shape", "alpha_slope", "beta"]

@@ -113,6 +113,13 @@ def test_simulation_nears_the_coupled_master_equations_as_marks_last_longer():
     assert long < short < uncoupled
 
 
+def test_models_whose_marks_differ_are_not_tested_as_nested():
+    models = [StepModel(f"{hours}", TERMS[2:], "gaussian", memory_hours=hours, mark_radius_m=400) for hours in (0, 20)]
+    walkers = walkers_with(24)
+    found = fit_steps(walkers.ground, *simulated_studies(walkers, 20, 1, 5), [*models, walkers.model], NEIGHBOURS)
+    assert [(test["null"], test["alternative"]) for test in found.tests] == [("20", "coupled")]
+
+
 def test_a_coupling_that_cannot_be_fitted_is_refused():
     walkers = walkers_with()
     table = walkers.simulate(20)

@@ -1,7 +1,6 @@
 """The Brownian bridge: space use from the tracks alone, with no model of why they go where they do."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
@@ -9,6 +8,7 @@ from ...inference.validation import FOLDS, contiguous_folds
 from ...landscape.fixes import central_place
 from ...results.solution import with_strays
 from .arguments import require_number
+from .blur import blurred
 from .ground import Ground
 from .tracks import Steps
 from .use import SpaceUse
@@ -28,17 +28,16 @@ def brownian_bridge(ground: Ground, steps: Steps, location_error_m: float = 20.0
 
 
 def held_out_log_density(ground: Ground, steps: Steps, location_error_m: float) -> Floats:
-    """At each fix, from the bridges of its animal's other folds of time."""
+    """At each fix, from the bridges of its animal's other folds of time. Uniform, where they hold no step."""
     fixes, folds = steps.fixes, contiguous_folds(steps.fixes)
-    found = np.empty(len(fixes))
+    found = np.full(len(fixes), -np.log(area_km2 := ground.area.area / 1e6))
     for pack, fold in np.ndindex(len(fixes.names), FOLDS):
         held = (fixes.pack == pack) & (folds == fold)
         rest = (steps.pack == pack) & ~held[steps.first] & ~held[steps.last]
-        if not rest.any():
-            raise InputError(f'All the steps of "{fixes.names[pack]}" fall in one of {FOLDS} stretches of its track.')
-        masses = bridged(ground, steps.starts[rest], steps.ends[rest], location_error_m)
-        found[held] = SpaceUse(ground, {"": (0, 0)}, masses[None]).log_density("", *fixes.points[held].T)
-    return with_strays(found, STRAY_SHARE, ground.area.area / 1e6)
+        if rest.any():
+            masses = bridged(ground, steps.starts[rest], steps.ends[rest], location_error_m)
+            found[held] = SpaceUse(ground, {"": (0, 0)}, masses[None]).log_density("", *fixes.points[held].T)
+    return with_strays(found, STRAY_SHARE, area_km2)
 
 
 def step_variance_m2(starts: Floats, ends: Floats, location_error_m: float) -> float:
@@ -57,7 +56,7 @@ def bridged(ground: Ground, starts: Floats, ends: Floats, location_error_m: floa
         places = np.vstack([starts + share * (ends - starts), ends + share * (starts - ends)])
         # Sharing a place among four pixels has already spread it a little.
         pixels = np.sqrt(max(spread / ground.pixel_size_m**2 - 1 / 6, 0))
-        masses += gaussian_filter(ground.scattered(places), pixels, mode="constant", truncate=5)
+        masses += blurred(ground.scattered(places), pixels)
     if not (masses := masses * ground.cover).any():
         raise InputError("The bridges lie wholly outside the area. Raise location_error_m.")
     return masses / masses.sum()

@@ -20,7 +20,7 @@ from ...landscape.fixes import Fixes, central_place
 from .ground import Ground
 from .kernels import EXPONENTIAL_SHAPE
 from .marks import are_simultaneous
-from .model import AVOIDANCE, COUPLING, HOMING, Design, Point, StepModel
+from .model import AVOIDANCE, COUPLING, HOMING, Design, Point, StepModel, settings_of
 from .objective import StepObjective
 from .tracks import Steps
 from .walkers import Walkers, resolution_warnings
@@ -35,6 +35,12 @@ class StepComparison(Comparison):
 
     walkers: dict[str, Walkers]  # the animals as each model has them move
     scores: list[dict[str, Any]] = field(default_factory=list)  # of the maps on the fixes, where a study gave both
+
+    @property
+    def tests(self) -> list[dict[str, Any]]:
+        """A model is no special case of one that reads the same term with other settings."""
+        settings = {name: settings_of(walkers.model) for name, walkers in self.walkers.items()}
+        return [test for test in super().tests if settings[test["null"]] <= settings[test["alternative"]]]
 
     def table(self) -> list[dict[str, Any]]:
         return [{key: value for key, value in row.items() if key != "mesh_error_aic"} for row in super().table()]
@@ -167,7 +173,7 @@ def _findings(objective: StepObjective, best: Optimum, intervals: Mapping[str, l
         )
     for key, (low, high) in intervals.items():
         if key.startswith(COUPLING) and low is not None and high is not None and low < 0 < high:
-            yield f'The interval of "{key}" holds 0: the steps show no clear coupling, so do not trust its part in the map.'
+            yield f'The interval of "{key}" holds 0: the steps show no clear coupling, so doubt its part in the map.'
     keys, is_on_bound = np.array(objective.keys), ~is_interior(best.theta, objective.unknowns)
     if len(stuck := keys[is_on_bound & objective.is_kernel]):
         yield f"{listed(stuck)} ran to the edge of its range: the steps may be as long as the area is wide."

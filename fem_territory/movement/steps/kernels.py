@@ -71,8 +71,8 @@ class Kernel:
         Sampling at pixel centres keeps the kernel's variance, which averaging over pixels would inflate. The middle
         pixel, where the kernel has a cusp or a pole, takes the rest of the mass.
         """
-        reach = np.ceil(self.length_beyond(tail) / pixel_km)
-        rows, columns = (np.arange(int(min(reach, side - 1)) + 1) for side in shape)
+        reach = int(np.ceil(self.length_beyond(tail) / pixel_km))
+        rows, columns = (np.arange(min(reach, side - 1) + 1) for side in shape)
         length = pixel_km * np.hypot(rows[:, None], columns)
         length[0, 0] = pixel_km
         chance = np.exp(self.log_density(length)) * pixel_km**2

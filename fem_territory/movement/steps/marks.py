@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from .blur import REACH
 from .ground import Ground, Stencil
 from .model import Design, kept_share
 from .tracks import Steps
 
-REACH = 5.0  # radii, beyond which a mark is nothing
 Box = tuple[slice, slice]
 
 

@@ -62,6 +62,12 @@ def layers_of(model: StepModel) -> list[str]:
     return [term.partition(":")[2] for term in model.terms if term.startswith(HABITAT)]
 
 
+def settings_of(model: StepModel) -> set[tuple[object, ...]]:
+    """Each term, with whatever it holds fixed."""
+    held = {CENTRE: () if model.centre is None else model.centre, AVOIDANCE: (model.memory_hours, model.mark_radius_m)}
+    return {(term, *held.get(term, ())) for term in model.terms}
+
+
 def kept_share(model: StepModel, interval_hours: float) -> float:
     """How much of a mark outlasts one step."""
     return math.exp(-interval_hours / model.memory_hours) if model.memory_hours else 0.0

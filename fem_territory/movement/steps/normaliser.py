@@ -29,7 +29,7 @@ class Normaliser:
 
     def sums(self) -> Floats:
         sums = self._by_fft()
-        for step in np.flatnonzero(sums[:, 0] < _TRUSTED):
+        for step in np.flatnonzero(sums[:, 0] < _TRUSTED).tolist():
             sums[step] = self.directly(step)
         return sums
 

@@ -6,15 +6,14 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, NoSolutionError, listed
 from ...core.progress import log
 from .arguments import require_count, require_number, require_seed
+from .blur import blurred
 from .ground import Ground
 from .kernels import Kernel
-from .marks import REACH
 from .master import MasterEquation
 from .model import Design, Point, StepModel, kept_share
 from .sampler import StepSampler
@@ -81,7 +80,7 @@ class Walkers:
             return self._use(alone)
         masses = self._released(None)
         marks = np.array([self._marks(own) for own in masses])
-        felt = max(abs(own[-1]) for own in self._values) * self._marks(alone.sum(axis=0)).max()
+        felt = max(abs(own[-1]) for own in self._values) * float(self._marks(alone.sum(axis=0)).max())
         share, change = 1 / max(felt, 1), np.zeros(marks.shape)
         for _ in range(_MOST_SWEEPS):
             earlier_masses, earlier_marks = masses.copy(), marks.copy()
@@ -116,6 +115,7 @@ class Walkers:
         paths[:, :, 0] = self._starts(starts)
         samplers = [StepSampler(self.ground, *own) for own in zip(self._kernels, self._log_weights(), strict=True)]
         for step in range(steps):
+            log.debug("Step %d", step + 1)
             for pack, sampler in enumerate(samplers):
                 further = partial(self._log_share, paths, step, pack) if self._design.is_coupled else None
                 paths[:, pack, step + 1] = sampler.draw(paths[:, pack, step], rng, further)
@@ -140,8 +140,9 @@ class Walkers:
     def _states(self, starts: Mapping[str, Point] | None) -> Iterator[Floats]:
         equations, log_weights, masses = self._equations(), self._log_weights(), self._released(starts)
         marks, weighted = np.zeros(masses.shape), list(map(MasterEquation.weighted, equations, log_weights))
-        while True:
+        for step in range(1, MOST_STEPS + 2):
             yield masses
+            log.debug("Step %d", step)
             if self._design.is_coupled:
                 marks = self._kept * marks + (1 - self._kept) * np.array([self._marks(own) for own in masses])
                 weighted = [each.weighted(self._among(marks, i, log_weights[i])) for i, each in enumerate(equations)]
@@ -160,8 +161,7 @@ class Walkers:
         ]
 
     def _marks(self, masses: Floats) -> Floats:
-        radius = self._design.mark_radius_m / self.ground.pixel_size_m
-        return gaussian_filter(masses, radius, mode="constant", truncate=REACH) / self.ground.pixel_km**2
+        return blurred(masses, self._design.mark_radius_m / self.ground.pixel_size_m) / self.ground.pixel_km**2
 
     def _among(self, marks: Floats, pack: int, log_weights: Floats) -> Floats:
         return log_weights - self._values[pack][-1] * (marks.sum(axis=0) - marks[pack])
