@@ -98,7 +98,7 @@ def run() -> Iterator[Row]:
     measure = f"50 packs on {many['vertices']:,} vertices, over 5 on {few['vertices']:,}"
     yield Row(measure, many["seconds"] / few["seconds"], most=15)
 
-    runs = [isolated(cold, packs, 85) for packs in (100, 200)]
+    runs = [isolated(cold, packs, 140) for packs in (100, 200)]
     yield Row(f"200 packs on {runs[1]['vertices']:,} vertices", runs[1]["seconds"], "s")
     each_mb = [found["mb"] / found["vertices"] / packs for found, packs in zip(runs, (100, 200), strict=True)]
     yield Row("Its memory for each unknown, over that of 100 packs", each_mb[1] / each_mb[0], most=1.1)

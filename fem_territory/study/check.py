@@ -1,6 +1,5 @@
 """What was understood of a study's inputs."""
 
-import math
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -96,8 +95,8 @@ def _period(times: Floats) -> list[str]:
 
 
 def _memory_mb(inputs: Inputs, vertices: int) -> int:
-    """The peak of a solve on one rank. Each unknown holds a row of LU factors, which grows with the log of the mesh."""
-    solver = vertices * (2500 + len(inputs.packs) * 110 * math.log2(vertices))
+    """The peak of a solve on one rank. It grows with the vertices, and with the unknowns."""
+    solver = vertices * (2500 + 1000 * len(inputs.packs))
     rasters = 2 * sum(layer.values.nbytes for layer in inputs.landscape.layers.values())
     return int(round(_LIBRARIES_MB + (solver + rasters + 300 * len(inputs.fixes or ())) / 2**20, -1))
 
