@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .report.scene import view
     from .results.solution import Solution
     from .study.demo import write_demo
+    from .study.forecasting import Forecast
     from .study.initial import write_study
     from .study.ranking import compare
     from .study.study import Study
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Fit",
+    "Forecast",
     "InputError",
     "Movement",
     "NoSolutionError",
@@ -49,6 +51,7 @@ __all__ = [
 _HOMES = {
     "Comparison": ".inference.comparison",
     "Fit": ".inference.fit",
+    "Forecast": ".study.forecasting",
     "compare": ".study.ranking",
     "simulate": ".inference.simulate",
     "Score": ".inference.likelihood",

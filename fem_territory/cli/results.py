@@ -121,6 +121,8 @@ def show_check(found: dict[str, Any]) -> None:
     say("Elevation    {:.6g} to {:.6g} m".format(*found["elevation_m"]))
     for name, (low, high) in found["layers"].items():
         say(f"Layer        {name}: {low:.6g} to {high:.6g}")
+    for name, km in found["barriers_km"].items():
+        say(f"Barrier      {name}: {km:.4g} km")
     say(f"Fixes        {fixes['used']:,} used of {fixes['read']:,} read")
     if found["period"]:
         say("Period       {} to {}".format(*found["period"]))

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Ints
 from .factors import PackMatrices, Rows
 from .space import Space
 
@@ -29,7 +29,7 @@ class Cycle:
         self._prolongation = _prolongation(space, coarser.space, edges)
         self._coarse_known, self._defect = self._prolongation.createVecs()
         self._coarse_unknown, self._change = self._prolongation.createVecs()
-        self._smoothers = list(map(_smoother, self._matrices))
+        self._smoothers = [_smoother(matrix, space) for matrix in self._matrices]
 
     def prepare(self) -> None:
         for smoother in self._smoothers:
@@ -70,20 +70,20 @@ class Cycle:
             petsc_object.destroy()
 
 
-def _smoother(matrix: Any) -> Any:
-    """Incomplete LU of each rank's own rows."""
+def _smoother(matrix: Any, space: Space) -> Any:
+    """Incomplete LU of each rank's own rows. The two sides of a barrier are tightly linked, so there they overlap."""
     smoother = PETSc.PC().create(matrix.comm)
     smoother.setOperators(matrix)
     if matrix.comm.size == 1:
         smoother.setType(PETSc.PC.Type.ILU)
         smoother.setFactorPivot(zeropivot=1e-300)
     else:
-        smoother.setType(PETSc.PC.Type.BJACOBI)
+        smoother.setType(PETSc.PC.Type.BJACOBI if space.links is None else PETSc.PC.Type.ASM)
     return smoother
 
 
 def _prolongation(fine: Space, coarse: Space, edges: Ints) -> Any:
-    column_of_vertex: Floats = coarse.to_mesh_order(coarse.global_rows[None, : coarse.owned])[0]
+    column_of_vertex = coarse.to_mesh_order(coarse.global_rows[None, : coarse.owned].astype(float))[0]
     parents = np.vstack([np.repeat(np.arange(coarse.vertex_count)[:, None], 2, axis=1), edges])[fine.vertices]
     rows, columns = np.repeat(fine.global_rows[: fine.owned], 2), column_of_vertex[parents.ravel()]
     matrix = PETSc.Mat().create(fine.comm)

@@ -133,7 +133,7 @@ class Solver:
         with self.solving():
             if earlier and (warm := self.nested.from_earlier(coefficients_on, packs, earlier, tolerance)):
                 return warm
-            hint = start and self._hint(start)
+            hint = self._hint(start) if start else None
             return self.nested.from_nothing(coefficients_on, packs, persist, self._newton_tolerance, hint)
 
     def accuracy(self, values: Mapping[str, float], state: SteadyState) -> Accuracy | None:
@@ -181,7 +181,7 @@ class Solver:
             max_scent_load=state.fine.health.load,
             mesh_error=None if errors is None else float(errors.max()),
             warnings=tuple(warnings),
-            error_estimate=accuracy and accuracy.error,
+            error_estimate=accuracy.error if accuracy else None,
         )
         parameters = {key: float(values[key]) for key in self.model.keys([pack.name for pack in self.packs])}
         packs, shapes = with_dens(self.packs, values), self.ranks.every_pack(shape)

@@ -27,7 +27,8 @@ def contiguous_folds(fixes: Fixes) -> Ints:
 
 
 def predicted(solution: Solution, fixes: Fixes, held: Bools) -> list[Prediction]:
-    quadrature, predictions = ranking_quadrature(solution), []
+    quadrature = ranking_quadrature(solution)
+    predictions: list[Prediction] = []
     for pack, everywhere in enumerate(log_densities_at_quadrature(solution, quadrature)):
         if (indices := np.flatnonzero(held & (fixes.pack == pack))).size:
             probe = Probe(solution, fixes.points[indices])

@@ -40,7 +40,8 @@ class Grading:
         present = np.sqrt(areas / np.bincount(corners) * 4 * math.sqrt(3)) / 4
         strength = made / areas / present**3
         strength = strength + 1e-6 * strength.mean() + 1e-300
-        lengths, count = strength**-0.25, areas @ present**-2.0
+        lengths: Floats = strength**-0.25
+        count = areas @ present**-2.0
         mean = math.sqrt(areas.sum() / count)
         for _ in range(3):
             lengths *= math.sqrt(areas @ lengths**-2.0 / count)

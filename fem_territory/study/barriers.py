@@ -18,12 +18,12 @@ from .keys import VectorKeys
 from .sources import shapes_of
 
 _MARGIN = 0.05  # of the study area's length; a simplified outline stays well within it
-_CLASS_NAME = re.compile(r"\w[\w -]{0,59}")
+CLASS_NAME = re.compile(r"\w[\w -]{0,59}")
 
 
 def read_barriers(file: StudyFile, landscape: Landscape, notes: list[str]) -> tuple[Barrier, ...]:
     for name in file.keys.barriers:
-        if not _CLASS_NAME.fullmatch(name):
+        if not CLASS_NAME.fullmatch(name):
             raise InputError(f"{file.place('barriers', name)}: use letters, digits, spaces, - and _ in its name.")
     if file.keys.barriers and file.keys.mesh.file:
         raise InputError(f"{file.place('mesh', 'file')}: barriers are built into the mesh. Use [mesh] size with them.")
@@ -48,7 +48,7 @@ def read_barrier(
     course = shapely.MultiLineString(lines_in(shapely.intersection(lines, nearby)))
     if not course.intersects(landscape.area):
         raise InputError(f"{place}: no line of {path} enters the study area. Check its crs, or remove the barrier.")
-    gaps = _read_gaps(file, keys, course, landscape, notes, *key)
+    gaps = read_gaps(file, keys, course, landscape, notes, *key)
     return Barrier(name, course, keys.reluctance or 0.0, keys.crossing_rate or math.inf, gaps)
 
 
@@ -81,7 +81,7 @@ def _text(value: Any) -> str:
     return str(int(value)) if isinstance(value, float | np.floating) and value.is_integer() else str(value).strip()
 
 
-def _read_gaps(
+def read_gaps(
     file: StudyFile, keys: BarrierKeys, course: shapely.Geometry, landscape: Landscape, notes: list[str], *key: str
 ) -> shapely.Geometry:
     """A polygon opens what it covers. A point or a line opens `gap_width` around the barrier's nearest point."""

@@ -40,7 +40,11 @@ class Checkpoint:
         return remember
 
     def remove(self) -> None:
-        on_root(lambda: [path.unlink(missing_ok=True) for path in self._files()])
+        on_root(self._delete)
+
+    def _delete(self) -> None:
+        for path in self._files():
+            path.unlink(missing_ok=True)
 
     def _files(self) -> list[Path]:
         """Teams of ranks that work side by side each keep their own."""

@@ -12,7 +12,7 @@ from ..results.solution import Solution
 from .baseline import Source
 from .evolution_files import require_writable, write_evolution
 from .journal import Journal
-from .models import _FOLDER_NAME
+from .models import FOLDER_NAME
 from .record import digest
 from .running import Run
 from .timing import Clock, Era, Plan, require_between
@@ -48,7 +48,7 @@ def evolve(
     at, until = clock.scaled("--at", at, 0) or 0.0, clock.scaled("--until", until, 1e-9)
     if until is not None and until <= at:
         raise InputError("The run ends before its scenario happens. Make --until later than --at.")
-    if scenario in workspace.file.keys.scenarios and not (_FOLDER_NAME.fullmatch(scenario) and scenario.isprintable()):
+    if scenario in workspace.file.keys.scenarios and not (FOLDER_NAME.fullmatch(scenario) and scenario.isprintable()):
         raise InputError(
             f"{workspace.file.place('scenarios', scenario)}: a scenario's name becomes its folder's. "
             "Use letters, digits, spaces, + - and _."

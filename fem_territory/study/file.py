@@ -110,7 +110,7 @@ def _toml(text: str) -> dict[str, Any]:
 
 def place(path: Path, key: Sequence[str | int]) -> str:
     """A key as it stands in the file, such as `study.toml: [models.terrain] parameters.beta`."""
-    depth = 2 if key[0] in ("models", "barriers") else 1
+    depth = 2 if key[0] in ("models", "barriers", "scenarios") else 1
     within = "".join(f", item {part + 1}" if isinstance(part, int) else f".{part}" for part in key[depth:])
     return f"{path}: [{'.'.join(map(str, key[:depth]))}] {within[1:]}".rstrip()
 

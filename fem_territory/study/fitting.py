@@ -49,7 +49,7 @@ def fit_model(workspace: Workspace, stated: StatedModel, requests: Requests, rem
     workspace, stated, rough = settled_on_a_mesh(workspace, stated, stopwatch, remember)
     with estimator_for(workspace, stated, stopwatch) as estimator:
         log.info("Fitting %s: %d unknowns", model.name, len(estimator.parametrisation.keys))
-        found = estimator.search(remember, starts=rough and 1)
+        found = estimator.search(remember, starts=1 if rough else None)
         best = found.best
         log.info("Fitting %s: intervals", model.name)
         mesh_error = 2 * abs(estimator.objective.value(best.theta) - estimator.objective.unextrapolated_value())

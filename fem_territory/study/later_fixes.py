@@ -29,7 +29,7 @@ def read_later_fixes(workspace: Workspace, name: str, situation: Situation) -> t
             raise InputError(f"{place}: none is of the scenario's packs. They are of {listed(found.names)}.")
         usable = usable_fixes(file, keys, kept, workspace.inputs.landscape.area, [])
     except InputError as error:
-        raise InputError(str(error).replace("[fixes]", f"[scenarios] {name}.later_fixes")) from None
+        raise InputError(str(error).replace("[fixes]", f"[scenarios.{name}] later_fixes")) from None
     fixes = remaining_fixes(usable, situation)
     if fixes.dropped:
         notes.append(f"Rows that were not scored: {describe_dropped(fixes.dropped)}.")

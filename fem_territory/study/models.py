@@ -17,7 +17,7 @@ from .keys import Values
 from .own_terms import own_terms, tried
 from .schema import ModelKeys
 
-_FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
+FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def read_models(file: StudyFile, packs: Sequence[str], landscape: Landscape) -> 
     stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
     folders = [name.casefold() for name in stated]
     for name in stated:
-        if not _FOLDER_NAME.fullmatch(name) or not name.isprintable() or folders.count(name.casefold()) > 1:
+        if not FOLDER_NAME.fullmatch(name) or not name.isprintable() or folders.count(name.casefold()) > 1:
             raise InputError(
                 f"{file.place('models', name)}: a model's name becomes its folder's. "
                 "Use letters, digits, spaces, + - and _, and let names differ by more than case."

@@ -16,7 +16,7 @@ from ..landscape.landscape import ELEVATION, SLOPE, Landscape, Pack, covers, den
 from ..landscape.raster import Raster, apply
 from ..landscape.raster_files import RasterSource, read_raster
 from ..landscape.vector_files import repaired_polygons
-from .barriers import _CLASS_NAME, _read_gaps, read_barrier
+from .barriers import CLASS_NAME, read_barrier, read_gaps
 from .file import StudyFile
 from .keys import VectorKeys
 from .scenario_keys import BarrierChangeKeys, LayerChangeKeys, ShapeKeys
@@ -44,7 +44,7 @@ def changed_barriers(file: StudyFile, name: str, landscape: Landscape, notes: li
     for kind, keys in file.keys.scenarios[name].barriers.items():
         key = ("scenarios", name, "barriers", kind)
         lines = _new_lines(file, key, keys, landscape)
-        if kind not in barriers and not (lines and keys.reluctance is not None and _CLASS_NAME.fullmatch(kind)):
+        if kind not in barriers and not (lines and keys.reluctance is not None and CLASS_NAME.fullmatch(kind)):
             raise InputError(
                 f"{file.place(*key)}: a new class needs a plain name, a file or points, and a reluctance. "
                 f"A class of the study's keeps its own. {choices(kind, barriers)}"
@@ -53,9 +53,7 @@ def changed_barriers(file: StudyFile, name: str, landscape: Landscape, notes: li
         if lines:
             barrier = replace(barrier, lines=shapely.MultiLineString(lines_in(barrier.lines) + lines))
         if keys.gaps:
-            barrier = replace(
-                barrier, gaps=barrier.gaps | _read_gaps(file, keys, barrier.lines, landscape, notes, *key)
-            )
+            barrier = replace(barrier, gaps=barrier.gaps | read_gaps(file, keys, barrier.lines, landscape, notes, *key))
         barriers[kind] = replace(
             barrier,
             reluctance=barrier.reluctance if keys.reluctance is None else keys.reluctance,

@@ -1,7 +1,6 @@
 """Validating a study's models on fixes that they were not fitted to."""
 
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +84,7 @@ def _validate_model(workspace: Workspace, stated: StatedModel, folds: Ints) -> d
     log.info("Validating %s: fitting all the fixes", name)
     workspace, stated, rough = settled_on_a_mesh(workspace, stated)
     with estimator_for(workspace, stated) as estimator:
-        best = estimator.search(starts=rough and 1).best
+        best = estimator.search(starts=1 if rough else None).best
         estimator.objective.value(best.theta)
         areas = range_areas_km2(estimator.objective.solution())
     result = _cross_validate(workspace, stated, best, "fold", [folds == fold for fold in np.unique(folds)])
@@ -114,8 +113,9 @@ def _cross_validate(
         return predictions
 
     held_out = HeldOut(workspace.fixes)
-    for prediction in chain.from_iterable(workspace.side_by_side(predict, len(held_sets))):
-        held_out.add(*prediction)
+    for predictions in workspace.side_by_side(predict, len(held_sets)):
+        for prediction in predictions:
+            held_out.add(*prediction)
     return held_out.summary()
 
 

@@ -112,7 +112,7 @@ def test_later_fixes_can_be_another_period_of_the_same_table(solved, tmp_path):
         (("[packs]", "[packs]\nElm = { den = [501000, 4901000] }"), 'only one of them has "Elm"'),
         (('{ file = "prey.tif" }', '"dem.tif"'), 'the layer "prey" differs'),
         (("[landscape]", '[landscape]\npaths = "shortest"'), "paths differs"),
-        ((GONE, GONE + '\nlater_fixes = "none.csv"'), "s.later_fixes file: there is no"),
+        ((GONE, GONE + '\nlater_fixes = "none.csv"'), "later_fixes file: there is no"),
         ((GONE, GONE + '\nlater_fixes = { file = "fixes.csv", pak = "a" }'), 'Did you mean "pack"'),
         ((GONE, GONE + '\nlater_fixes = { file = "fixes.csv", outside = 1 }'), "later_fixes.outside"),
         (("scenarios.s", "scenarios.ss"), 'no scenario "s". Did you mean "ss"'),
