@@ -72,7 +72,7 @@ def territorial_walk(
     picture: Picture = None,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate scent-marking walkers, and measure their borders."""
+    """Simulate walkers that mark, and measure their borders."""
     from . import theory_results as results
 
     _computed(lambda: None, picture)
@@ -97,7 +97,7 @@ def scent_lifetime(
     cores: Cores = None,
     as_json: AsJson = False,
 ) -> None:
-    """Estimate how long scent lasts from how fast borders move."""
+    """Estimate how long scent lasts from borders' movement."""
     from ..movement.territorial_walk import mobility_of
     from . import theory_results as results
 
@@ -124,7 +124,7 @@ def moving_borders(
     picture: Picture = None,
     as_json: AsJson = False,
 ) -> None:
-    """The density and displacement of an animal between moving borders."""
+    """Follow an animal between moving borders."""
     from ..movement.border_model import Borders, reach_of
     from ..study.theory_files import check_file, write_simulated_track
     from . import theory_results as results
@@ -188,7 +188,7 @@ def game(
     picture: Picture = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find the evolutionarily stable beta, and any buffer zone."""
+    """Find the stable beta of a game, and any buffer zone."""
     from ..movement.game import stable_strategy
     from . import theory_results as results
 
