@@ -18,6 +18,7 @@ from .transient import State, Transient
 
 ARRIVED = 1e-3  # a state that is this near the steady one has reached it
 _AT_REST = 1e-9  # as has, wherever it is, one that a long step changes by no more
+_LONG_STEP = 100  # times the slower of diffusion across the study area and the fading of scent
 _SCALARS = ("time", "last_step", "next_step", "mass_error", "lowest_density")
 
 
@@ -73,8 +74,10 @@ class Dynamics:
     def has_arrived(self, moment: Moment) -> bool:
         return bool(self.steady) and self._difference(moment.states[-1], self.steady[-1]) < ARRIVED
 
-    def is_at_rest(self, before: Moment, after: Moment, since: float) -> bool:
-        is_long = after.time - before.time > (after.time - since) / 2
+    def is_at_rest(self, before: Moment, after: Moment) -> bool:
+        level = self.levels[-1]
+        slowest = max(self.ranks.largest(1 / level.speed), 1 / level.scent_rate)
+        is_long = after.time - before.time > _LONG_STEP * slowest
         return is_long and self._difference(before.states[-1], after.states[-1]) < _AT_REST
 
     def _difference(self, one: State, other: State) -> float:

@@ -64,7 +64,9 @@ def leading_eigenvalues(level: Transient, steady: State, count: int) -> list[Eig
             is_done = len(found) >= count and all(each.error < _TOLERANCE * abs(each.value) for each in found[:count])
             if not ranks.everywhere(not is_done and length >= 1e-10):
                 break
-    if not (resolved := [each for each in found if each.error < _ROUGH_TOLERANCE * abs(each.value)]):
+    # One that surely grows is kept however rough it is.
+    resolved = [each for each in found if each.error < max(_ROUGH_TOLERANCE * abs(each.value), each.value.real)]
+    if not resolved:
         raise NoSolutionError("No eigenvalue could be resolved. Try a coarser mesh, or scent that fades sooner.")
     return resolved[:count]
 

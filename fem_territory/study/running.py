@@ -109,7 +109,7 @@ class Run:
                 self._add_frames(dynamics, before, now, end)
                 if math.isinf(end) and (
                     dynamics.has_arrived(now)
-                    or dynamics.is_at_rest(before, now, plan.at)
+                    or dynamics.is_at_rest(before, now)
                     or len(progress.history) > _MOST_STEPS
                 ):
                     progress.end = now.time

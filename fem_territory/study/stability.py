@@ -80,7 +80,7 @@ def _outcome(dynamics: "Dynamics", states: "States", clock: Clock) -> dict[str, 
     try:
         for _, after in zip(range(_MOST_STEPS), dynamics.run(now, _TOLERANCE), strict=False):
             before, now = now, after
-            if (has_arrived := dynamics.has_arrived(now)) or dynamics.is_at_rest(before, now, 0):
+            if (has_arrived := dynamics.has_arrived(now)) or dynamics.is_at_rest(before, now):
                 outcome = "same" if has_arrived else "different"
                 break
     except NoSolutionError as error:
