@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -58,7 +59,8 @@ class Dynamics:
                 return
             if (after := stepper.advance(now, end)) is None:
                 raise NoSolutionError(_BLOWS_UP if self.load(now) > guards.HIGH_LOAD else _STALLS)
-            yield (now := after)
+            # Rounding limits a step's length, and at rest there is no need to take any.
+            yield (now := replace(after, time=end) if end < math.inf and self.is_at_rest(now, after) else after)
         raise NoSolutionError(_BLOWS_UP)
 
     def load(self, moment: Moment) -> float:

@@ -116,7 +116,8 @@ class Stepper:
         start = State(positive / level.space.integral(positive)[:, None], np.maximum(scent, 0), lingering[1])
         if (second := level.solve(start, stage, replace(first, density=density + moved), tolerance)) is None:
             return None
-        new = level.solve_at_frozen_scent(start, stage, second)
+        if (new := level.solve_at_frozen_scent(start, stage, second)) is None:
+            return None
 
         # The error is the difference from a step at the first stage's slope, less what a stage damps at once.
         cut = level.largest_mass(start.density - density) + level.largest_mass(np.minimum(new.density, 0))

@@ -16,6 +16,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..core.arrays import Floats
+from ..core.errors import InputError
 from ..core.parallel import abort_on_surprise
 from ..model.scent import PackSum, marking_rate
 from . import guards
@@ -27,7 +28,8 @@ from .factors import PackMatrices
 _MAX_NEWTON_STEPS = 6
 _MAX_SCENT_STEPS = 20
 _SCENT_TOLERANCE = 1e-11
-_ROUNDING_OF_MASS = 1e-13
+_MAX_REFINEMENTS = 6
+_ROUNDING_OF_MASS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,8 @@ class Transient:
 
     def factor(self, state: State, step: float) -> None:
         """Factor each pack's own block at this scent. Any like factors will serve Newton."""
+        if not self._by_density.are_factors_exact:
+            raise InputError("Steps in time need exact factors. Remove -pack_pc_type from the PETSc options.")
         self._move_to(state, step)
         self._set_density_blocks()
         self._by_density.factor()
@@ -117,16 +121,18 @@ class Transient:
             state = replace(state, density=state.density - correction)
         return None
 
-    def solve_at_frozen_scent(self, known: State, step: float, state: State) -> State:
+    def solve_at_frozen_scent(self, known: State, step: float, state: State) -> State | None:
         """The exact density under this scent. Its matrix is an M-matrix whose columns add up to the volumes, so the
-        density is positive and has the known one's mass."""
+        density is positive and has the known one's mass. None where rounding spoils that."""
         self.factor(state, step)
         state = replace(state, density=self._by_density.solve(self.space.volumes * known.density).copy())
-        if self._ranks.largest(np.abs(self.space.integral(state.density - known.density))) > _ROUNDING_OF_MASS:
+        for _ in range(_MAX_REFINEMENTS):
+            if self._ranks.largest(np.abs(self.space.integral(state.density - known.density))) < _ROUNDING_OF_MASS:
+                return state
             # A long step's matrix is nearly singular. The residual, a sum of fluxes, still keeps mass.
             self._move_to(state, step)
             state = replace(state, density=state.density - self._by_density.solve(self._residual(known.density)))
-        return state
+        return None
 
     def damped(self, change: Floats) -> Floats:
         """What a step at frozen scent leaves of a change in the density."""

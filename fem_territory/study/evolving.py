@@ -6,7 +6,6 @@ from typing import Any
 from ..core.errors import InputError, NoSolutionError, listed
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.version import __version__
-from ..landscape.landscape import relative_sizes
 from ..model.trials import Trial
 from ..results.solution import Solution
 from .baseline import Source
@@ -56,17 +55,7 @@ def evolve(
     first = Era.first(workspace, model, source)
     eras = [first] if scenario is None else [first, first.after(workspace, scenario)]
     start = start or ("dens" if scenario is None else "steady")
-    plan = Plan(
-        clock,
-        eras,
-        scenario,
-        str(start),
-        on_root(lambda: _stored_start(start, first)),
-        at,
-        until,
-        int(frames),
-        tolerance,
-    )
+    plan = Plan(clock, eras, scenario, str(start), _stored_start(start, first), at, until, int(frames), tolerance)
     folder = output / (scenario or first.model.name) / "evolution"
     on_root(lambda: require_writable(folder, plan.frames + 3))
 
@@ -101,12 +90,7 @@ def _digest(plan: Plan) -> str:
     for era in plan.eras:
         workspace, layers = era.workspace, era.workspace.inputs.landscape.layers
         parts += [workspace.file.keys.model_dump(mode="json"), [term.name for term in era.model.terms], era.values]
-        parts += [
-            repr(workspace.inputs.landscape.barriers),
-            repr(era.packs),
-            relative_sizes(era.packs),
-            era.meshes.finest.points,
-        ]
+        parts += [repr((era.packs, workspace.inputs.landscape.barriers)), era.meshes.finest.points]
         parts += [part for name in era.model.layers for part in (layers[name].values, layers[name].grid[:6])]
         trials = [Trial(term, workspace.inputs.landscape) for term in era.model.own_terms]
         parts += [trial.at(trial.nudged) for trial in trials]

@@ -75,9 +75,7 @@ class Run:
             now = Moment.of(plan.at, starts.carried(dynamics, earlier[1]))
             now = replace(now, mass_error=earlier[0].mass_error, lowest_density=earlier[0].lowest_density)
         else:
-            log.info(
-                "Evolving %s: %d packs, from %s", dynamics.solver.model.name, len(dynamics.solver.packs), plan.start
-            )
+            log.info("Evolving %s: %d packs, from %s", plan.eras[0].model.name, len(plan.eras[0].packs), plan.start)
             if plan.start == "steady" and dynamics.no_steady_state:
                 raise NoSolutionError(f"There is no steady state to start from. {dynamics.no_steady_state}")
             if plan.stored is not None:
@@ -91,11 +89,8 @@ class Run:
 
     def _first_spacing(self, dynamics: "Dynamics") -> float:
         """A power of 2 in the user's unit, so that frames fall on round times."""
-        unit = self._plan.clock.unit_days or 1
-        return (
-            2.0 ** math.floor(math.log2(_FIRST_SPACING * unit / dynamics.ranks.largest(dynamics.levels[-1].speed)))
-            / unit
-        )
+        unit, speed = self._plan.clock.unit_days or 1, dynamics.ranks.largest(dynamics.levels[-1].speed)
+        return 2.0 ** math.floor(math.log2(_FIRST_SPACING * unit / speed)) / unit
 
     def _through_era(self, dynamics: "Dynamics", now: "Moment") -> "tuple[Moment, str]":
         plan, progress, failure = self._plan, self._progress, ""
@@ -108,9 +103,7 @@ class Run:
                 self._record(dynamics, now)
                 self._add_frames(dynamics, before, now, end)
                 if math.isinf(end) and (
-                    dynamics.has_arrived(now)
-                    or dynamics.is_at_rest(before, now)
-                    or len(progress.history) > _MOST_STEPS
+                    dynamics.has_arrived(now) or dynamics.is_at_rest(before, now) or len(progress.history) > _MOST_STEPS
                 ):
                     progress.end = now.time
                     break

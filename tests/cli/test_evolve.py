@@ -185,6 +185,12 @@ def test_bad_options_are_refused(options, words, cli, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_inexact_factors_are_refused(cli, tmp_path):
+    study = study_in(tmp_path, "[mesh]", '[solver]\npetsc_options = "-pack_pc_type ilu"\n[mesh]')
+    done = cli("evolve", study, "-o", tmp_path / "out")
+    assert (done.code, "-pack_pc_type" in done.err) == (2, True), done.err
+
+
 def test_settling_is_the_last_time_that_the_limit_is_passed():
     times = np.array([5.0, 6, 7, 8, 9])
     assert time_within(times, np.array([1, 1e-3, 0.1, 1e-3, 1e-4]), 0.01) == pytest.approx(2.5)

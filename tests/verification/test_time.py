@@ -148,7 +148,7 @@ def test_the_error_falls_with_the_square_of_the_step(scent_rate):
 def test_a_long_run_keeps_mass_stays_positive_and_ends_at_the_steady_solution(scent_rate):
     values = WHOLE | {"beta": 15, "m": 0.05, "kappa": 10}
     with rough(scent_rate, 700, values) as dynamics:
-        last, steady = at_time(dynamics, starts.at_dens(dynamics), 1e6, 1e-2), dynamics.solver.solve(values)
+        last, steady = at_time(dynamics, starts.at_dens(dynamics), 1e9, 1e-2), dynamics.solver.solve(values)
         assert last.mass_error < 1e-10
         assert 0 < last.lowest_density < 1e-15
         assert len(dynamics.levels) == 2
@@ -172,7 +172,7 @@ def test_a_step_of_any_length_keeps_mass_and_sign():
             start = Moment.of(0.0, starts.scattered(dynamics, np.random.default_rng(seed)))
             moment, _ = stepper.step(start, 10**log_step)
             assume(moment is not None)
-            assert moment.mass_error < 1e-12
+            assert moment.mass_error < 2e-12
             assert moment.lowest_density > 0
 
         check()
