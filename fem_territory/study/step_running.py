@@ -49,7 +49,9 @@ def _run(workspace: Workspace, fitted: Path, output: Path, steps: int, seed: int
         for count, use, raster in zip(counts, uses, rasters, strict=True):
             write_density(staging / raster, use)
             hours = count * walkers.interval_hours
-            frames[f"Step {count:,} ({hours / 24:,.3g} days)"] = use.home_ranges().assign(step=count, hours=hours)
+            frames[f"Step {count:,} ({round(hours / 24, 2):,g} days)"] = use.home_ranges().assign(
+                step=count, hours=hours
+            )
         write_features(staging / "course.gpkg", pd.concat(frames.values(), ignore_index=True))
         lines = geopandas.GeoDataFrame(
             {"pack": list(walkers.dens)}, geometry=shapely.linestrings(paths), crs=landscape.crs
