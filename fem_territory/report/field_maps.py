@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
+from matplotlib.patheffects import withStroke
 from rasterio.transform import array_bounds
 
 from ..core.arrays import Floats
@@ -61,6 +62,13 @@ def _raster_map(maps: FieldMaps, values: Floats, title: str, label: str, colours
 def _finish(axes: Axes, maps: FieldMaps, key: list[Any]) -> None:
     packs, colours = maps.solution.packs, pack_colours(maps.solution.packs)
     lines = [shapely.get_coordinates(line) for line in shapely.get_parts(maps.borders.geometry)]
-    axes.add_collection(LineCollection(lines, colors="black", linewidths=1 if len(packs) < 30 else 0.5, zorder=3))
-    shared: list[Artist] = [draw_dens(axes, packs, colours), Line2D([], [], color="black", lw=1, label="Border")]
+    width = 1.4 if len(packs) < 30 else 0.6
+    # White in a dark casing, unlike any barrier, since borders often follow one.
+    style: dict[str, Any] = {
+        "color": "white",
+        "lw": width,
+        "path_effects": [withStroke(linewidth=1.9 * width, foreground="0.15")],
+    }
+    axes.add_collection(LineCollection(lines, zorder=3, **style))
+    shared: list[Artist] = [draw_dens(axes, packs, colours), Line2D([], [], label="Border", **style)]
     add_legend(axes, packs, colours, shared + key)

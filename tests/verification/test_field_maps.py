@@ -34,11 +34,11 @@ from tests.support import (
 BETA = 6.0
 
 
-def given(log_densities, dens, m=0.0, sizes=None, area=None, cells=40):
+def given(log_densities, dens, sizes=None, area=None, cells=40, **parameters):
     """A solution with these logs of the scaled densities, as a function of x and y on the unit square."""
     axis = np.linspace(0, 1, cells + 1)
     corners = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    size_m, values = SIDE / cells / 2, {"beta": BETA, "m": m}
+    size_m, values = SIDE / cells / 2, {"beta": BETA, "m": 0.0} | parameters
     mesh = QuadraticMesh.over(NestedMeshes.from_base(Mesh(on_map(corners), Delaunay(corners).simplices), 1, size_m))
     shapes = np.array(log_densities(*((mesh.nodes - ORIGIN) / SIDE).T)) - LOG_AREA
     landscape, diagnostics = landscape_of(area=area), Diagnostics(size_m, 0, 0.0, None, ())
@@ -79,6 +79,11 @@ def test_scent_counts_over_marking_and_sizes():
     m, marking = 0.3, np.array([0.5, 0.5, 2.0])
     exact = np.linalg.solve(np.eye(3) - m * marking[:, None] * (1 - np.eye(3)), marking).sum()
     assert field_maps(uniform(3, m=m, sizes=[2, 2, 8])).scent == pytest.approx(exact / 100, rel=1e-12)
+
+
+def test_scent_follows_the_saturating_law():
+    own = brentq(lambda p: 1 + 3 * p / (1 + p / 2) - p, 1, 100)  # with no saturation, m = 3 would blow up
+    assert field_maps(uniform(2, m=3.0, p_max=2.0)).scent == pytest.approx(2 * own / 100, rel=1e-8)
 
 
 def test_the_rate_is_that_of_simulated_travellers():
