@@ -52,7 +52,7 @@ def _raster_map(maps: FieldMaps, values: Floats, title: str, label: str, colours
     image = axes.imshow(values, colours, extent=(west, east, south, north), vmin=0, vmax=top, alpha=0.7, zorder=1)
     axes.set(**limits)
     under = axes.inset_axes((0, -0.75 / figure.get_figheight(), 1, 0.13 / figure.get_figheight()))
-    bar = figure.colorbar(image, cax=under, orientation="horizontal", extend="max")
+    bar = figure.colorbar(image, cax=under, orientation="horizontal", extend="max", format="%g")
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
     bar.ax.locator_params(nbins=max(int(figure.get_figwidth()) - 1, 2))

@@ -16,7 +16,7 @@ from tests.support import DENS, fix_rows, launch, on_map, read_json, write_study
 
 COLOURS = [(0, 114, 178), (213, 94, 0), (0, 158, 115)]
 ODD_NAME = '<b>&"é $\\x$'
-XVFB = ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24 -noreset"]  # a reset refuses ParaView's second connection
+XVFB = ["xvfb-run", "-a", "-s", "-screen 0 1280x1024x24 -noreset"]  # ParaView connects twice; Xvfb would reset between
 
 
 def pvbatch(*arguments):
