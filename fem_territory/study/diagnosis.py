@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from ..core import form_cache
@@ -67,11 +68,13 @@ def _ask(script: str, launcher: Sequence[str] = (), **variables: str) -> tuple[l
     """What a script passes to `answer`, and why it failed, if it did."""
     # The new process is no rank of this job.
     environment = {name: value for name, value in os.environ.items() if not name.startswith(LAUNCHER_PREFIXES)}
-    preamble = f"import os\ndef answer(text): os.write(1, f'\\n{_ANSWER}{{text}}\\n'.encode())\n"
+    environment.update(variables)
+    preamble = f"import os, sys\nsys.path.append({os.fspath(Path(__file__).parents[2])!a})\n"
+    preamble += f"def answer(text): os.write(1, f'\\n{_ANSWER}{{text}}\\n'.encode())\n"
     command = [*launcher, sys.executable, "-P", "-c", preamble + script]
     try:
         done = subprocess.run(
-            command, env=environment | variables, input=b"", capture_output=True, timeout=_PATIENCE_S, check=False
+            command, env=environment, input=b"", capture_output=True, timeout=_PATIENCE_S, check=False
         )
     except subprocess.TimeoutExpired:
         return [], f"no answer in {_PATIENCE_S} s"
@@ -117,7 +120,9 @@ def _mpi() -> Finding:
     mpirun = shutil.which("mpirun") or shutil.which("mpiexec")
     if mpirun is None:
         return Finding("mpi", "warning", f"{library}, but there is no mpirun to try", own_launcher)
-    ranks = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    # Both ranks run here, whatever a scheduler has granted.
+    ranks = {"HYDRA_LAUNCHER": "fork", "HYDRA_RMK": "user"}
+    ranks |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
     script = (
         "from fem_territory.core.launcher import launcher_fault\n"
         "fault = launcher_fault()\nfrom mpi4py import MPI\nanswer(1 if fault else MPI.COMM_WORLD.allreduce(1))"
