@@ -19,7 +19,6 @@ from ..landscape.fixes import Fixes
 from ..report.basemap import save
 from ..report.colours import pack_colours
 from ..report.maps import territory_map
-from ..report.page import write_fit_figures
 from ..report.paraview import write_overlays
 from ..results import store
 from ..results.geotiff import write_density
@@ -46,6 +45,8 @@ def write_results(
                 export()
             summary = summarise(ranges, fixes)
             if fit is not None:
+                from ..report.page import write_fit_figures  # slow to load, and a plain solve has no use for it
+
                 write_fit(staging / FIT_FILE, fit)
                 write_fit_figures(staging, fit, ranges, fixes)
                 summary = _with_fit(summary, fit)
