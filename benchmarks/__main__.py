@@ -3,7 +3,19 @@
 import sys
 from importlib import import_module
 
-NAMES = ("startup", "solve", "accuracy", "scaling", "ranks", "fit", "inputs", "coverage")
+NAMES = (
+    "startup",
+    "solve",
+    "accuracy",
+    "scaling",
+    "ranks",
+    "fit",
+    "inputs",
+    "steps",
+    "walk",
+    "coverage",
+    "forecast_coverage",
+)
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(NAMES):

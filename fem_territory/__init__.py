@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from .model.own_terms import term
     from .model.terms import Movement, Parameter, Site
     from .report.scene import view
+    from .results.field_maps import FieldMaps
     from .results.solution import Solution
     from .study.demo import write_demo
+    from .study.field_maps import field_maps
     from .study.forecasting import Forecast
     from .study.initial import write_study
     from .study.ranking import compare
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
+    "FieldMaps",
     "Fit",
     "Forecast",
     "InputError",
@@ -39,6 +42,7 @@ __all__ = [
     "TerritoryError",
     "__version__",
     "compare",
+    "field_maps",
     "score",
     "simulate",
     "term",
@@ -50,6 +54,8 @@ __all__ = [
 # Imported on first use, so that `--help` loads no numerical library.
 _HOMES = {
     "Comparison": ".inference.comparison",
+    "FieldMaps": ".results.field_maps",
+    "field_maps": ".study.field_maps",
     "Fit": ".inference.fit",
     "Forecast": ".study.forecasting",
     "compare": ".study.ranking",

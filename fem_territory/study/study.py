@@ -1,7 +1,7 @@
 """The study as a program sees it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +16,11 @@ from .solving import require_solvable, solve_model, write_mesh
 from .workspace import Workspace
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from ..inference.comparison import Comparison
     from ..inference.fit import Fit
+    from ..movement.step_selection import StepComparison
     from .forecasting import Forecast
 
 PathLike = str | os.PathLike[str]
@@ -120,6 +123,85 @@ class Study:
         from .forecasting import predict
 
         return predict(self._workspace, scenario, source, _folder(output))
+
+    @abort_on_surprise()
+    def evolve(
+        self,
+        output: PathLike,
+        model: str | None = None,
+        *,
+        source: "Fit | Solution | PathLike | None" = None,
+        start: PathLike | None = None,
+        scenario: str | None = None,
+        at: float | None = None,
+        until: float | None = None,
+        diffusion_km2_per_day: float | None = None,
+        scent_days: float | None = None,
+        scent_rate: float | None = None,
+        frames: int = 40,
+        tolerance: float = 5e-3,
+    ) -> dict[str, Any]:
+        """Follow the territories in time, into `output/NAME/evolution/`, and return its summary.
+
+        `start` is "dens", "uniform", "steady" or a folder. Times are in days given the diffusion rate, else in A/d.
+        """
+        from .evolving import evolve
+
+        return evolve(
+            self._workspace,
+            Path(output),
+            model,
+            source=source,
+            start=None if start is None else os.fspath(start),
+            scenario=scenario,
+            at=at,
+            until=until,
+            diffusion_km2_per_day=diffusion_km2_per_day,
+            scent_days=scent_days,
+            scent_rate=scent_rate,
+            frames=frames,
+            tolerance=tolerance,
+        )
+
+    @abort_on_surprise()
+    def stability(
+        self,
+        model: str | None = None,
+        *,
+        source: "Fit | Solution | PathLike | None" = None,
+        scenario: str | None = None,
+        starts: int = 4,
+        diffusion_km2_per_day: float | None = None,
+        scent_days: float | None = None,
+        scent_rate: float | None = None,
+    ) -> dict[str, Any]:
+        """The steady state's leading eigenvalues, and where other starts end."""
+        from .stability import assess_stability
+
+        return assess_stability(
+            self._workspace,
+            model,
+            source=source,
+            scenario=scenario,
+            starts=starts,
+            diffusion_km2_per_day=diffusion_km2_per_day,
+            scent_days=scent_days,
+            scent_rate=scent_rate,
+        )
+
+    @abort_on_surprise()
+    def fit_steps(self, output: PathLike | None = None, *, beside: Sequence[PathLike] = ()) -> "StepComparison":
+        """Fit step selection. With `output`, write `output/steps/`. `beside` names solved models to score alike."""
+        from .step_fitting import fit_study_steps
+
+        return fit_study_steps(self._workspace, _folder(output), beside)
+
+    @abort_on_surprise()
+    def run_steps(self, fitted: PathLike, output: PathLike, *, steps: int = 200, seed: int = 0) -> "DataFrame":
+        """Write a fitted model's course in time, and return its simulated tracks."""
+        from .step_running import run_study_steps
+
+        return run_study_steps(self._workspace, Path(fitted), Path(output), steps, seed)
 
 
 def _folder(output: PathLike | None) -> Path | None:
