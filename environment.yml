@@ -18,6 +18,7 @@ dependencies:
   - pyvista=0.49
   - matplotlib-base=3
   - contourpy=1
+  - pillow
   # Rasters, vectors and tables
   - rasterio=1.5
   - affine=3

@@ -50,13 +50,11 @@ def evolve(
     Times are in units of A/d, the study area over the diffusion rate, or in days with --diffusion.
     A run that was killed goes on from where it stopped.
     """
-    from ..study import evolving
-    from ..study.study import open_workspace
+    from ..study.study import Study
     from .terminal import progress, show_json
 
     with progress():
-        summary = evolving.evolve(
-            open_workspace(study, size),
+        summary = Study.load(study, mesh_size_m=size).evolve(
             output,
             model,
             source=source,
@@ -87,13 +85,11 @@ def stability(
     as_json: AsJson = False,
 ) -> None:
     """Say whether animals would reach the steady state."""
-    from ..study.stability import assess_stability
-    from ..study.study import open_workspace
+    from ..study.study import Study
     from .terminal import progress, show_json
 
     with progress():
-        found = assess_stability(
-            open_workspace(study, size),
+        found = Study.load(study, mesh_size_m=size).stability(
             model,
             source=source,
             scenario=scenario,

@@ -50,12 +50,12 @@ def fit_steps(
     as_json: AsJson = False,
 ) -> None:
     """Fit step selection to timed fixes, into DIR/steps/."""
-    from ..study.step_fitting import FOLDER, PICTURE, fit_study_steps, summarise_steps
-    from ..study.study import open_workspace
+    from ..study.step_fitting import FOLDER, PICTURE, summarise_steps
+    from ..study.study import Study
     from .terminal import progress, say, show_json, show_warnings
 
     with progress():
-        found = summarise_steps(fit_study_steps(open_workspace(study), output, beside or ()))
+        found = summarise_steps(Study.load(study).fit_steps(output, beside=beside or ()))
     show_warnings(found["warnings"])
     show_warnings(f"{model['name']}: {warning}" for model in found["models"] for warning in model["warnings"])
     if as_json:
@@ -75,12 +75,11 @@ def run_steps(
     seed: Seed = 0,
 ) -> None:
     """Run fitted steps forward: use in time, and simulated tracks."""
-    from ..study.step_running import run_study_steps
-    from ..study.study import open_workspace
+    from ..study.study import Study
     from .terminal import progress, say
 
     with progress():
-        tracks = run_study_steps(open_workspace(study), fitted, output, steps, seed)
+        tracks = Study.load(study).run_steps(fitted, output, steps=steps, seed=seed)
     say(f"{len(tracks):,} simulated fixes, in {output / 'tracks.csv'}. The course is drawn in {output / 'course.png'}.")
 
 

@@ -22,14 +22,14 @@ from .space import Space
 class Equations:
     def __init__(self, space: Space, assembler: Assembler, sizes: Floats) -> None:
         assembler = assembler if space.links is None else WithCrossings(assembler, space)
-        self.space, self._assembler, self.sizes = space, assembler, sizes[:, None]
+        self.space, self.assembler, self.sizes = space, assembler, sizes[:, None]
         self.shape = len(sizes), space.owned
         self.blocks = PackBlocks(space, assembler.pattern, len(sizes))
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         self.coefficients = coefficients
         habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
-        self._habitats = list(map(self._assembler.habitat, *habitats))
+        self._habitats = list(map(self.assembler.habitat, *habitats))
         self._distance = self.space.with_ghosts(coefficients.distance)
 
     def scent_at(self, density: Floats) -> Scent:
@@ -46,7 +46,7 @@ class Equations:
         return True
 
     def flux_residual(self) -> Floats:
-        return self.space.summed(np.array([self._assembler.residual(state) for state in self._states()]))
+        return self.space.summed(np.array([self.assembler.residual(state) for state in self._states()]))
 
     def residual(self) -> Floats:
         residual, pins = self.flux_residual(), self.blocks.pins
@@ -55,9 +55,9 @@ class Equations:
 
     def linearise(self, coupling: bool = True) -> None:
         """Assemble the Jacobian at the present density. Without `coupling`, only what a frozen-scent solve needs."""
-        self.blocks.set_density_blocks(map(self._assembler.density_block, self._states()))
+        self.blocks.set_density_blocks(map(self.assembler.density_block, self._states()))
         if coupling:
-            self.blocks.set_pull_blocks(map(self._assembler.pull_block, self._states()))
+            self.blocks.set_pull_blocks(map(self.assembler.pull_block, self._states()))
         self._linearised_scent = self.scent
 
     def jacobian_times(self, change: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Transient:
     def __init__(self, equations: Equations, coefficients: Coefficients, scent_rate: float, pace: float) -> None:
         self.space, self.coefficients, self.scent_rate = equations.space, coefficients, scent_rate
         self.speed = pace * np.exp(coefficients.log_speed) * np.ones((equations.shape[0], 1))
-        self.shape, self._equations, self._assembler = equations.shape, equations, equations._assembler
+        self.shape, self._equations, self._assembler = equations.shape, equations, equations.assembler
         self._ranks = self.space.ranks
         habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
         self._habitats = list(map(self._assembler.habitat, *habitats))

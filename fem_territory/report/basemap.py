@@ -50,9 +50,9 @@ def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
     for axis, inches in zip((axes.xaxis, axes.yaxis), figure.get_size_inches(), strict=True):
         axis.set_major_locator(MaxNLocator(max(round(inches), 2), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
-    _draw_relief(axes, landscape)
-    _draw_barriers(axes, landscape)
-    _draw_scale_bar(axes, east - west, longer)
+    draw_relief(axes, landscape)
+    draw_barriers(axes, landscape)
+    draw_scale_bar(axes, east - west, longer)
     return figure, axes
 
 
@@ -82,7 +82,7 @@ def _relief(landscape: Landscape) -> Floats:
     return np.clip(0.86 + gain * (light - light.mean()), 0.45, 1)
 
 
-def _draw_relief(axes: Axes, landscape: Landscape) -> None:
+def draw_relief(axes: Axes, landscape: Landscape) -> None:
     west, south, east, north = landscape.area.bounds
     shading: dict[str, Any] = {"cmap": "gray", "vmin": 0, "vmax": 1, "interpolation_stage": "data"}
     image = axes.imshow(_relief(landscape), **shading, extent=(west, east, south, north), interpolation="bilinear")
@@ -90,7 +90,7 @@ def _draw_relief(axes: Axes, landscape: Landscape) -> None:
     image.set_clip_path(axes.add_patch(border))
 
 
-def _draw_barriers(axes: Axes, landscape: Landscape) -> None:
+def draw_barriers(axes: Axes, landscape: Landscape) -> None:
     for barrier, (colour, dashes) in zip(landscape.barriers, cycle(_BARRIER_STYLES)):
         lines = lines_in(shapely.intersection(barrier.closed_lines, landscape.area))
         style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.0, "zorder": 5.2}
@@ -98,7 +98,7 @@ def _draw_barriers(axes: Axes, landscape: Landscape) -> None:
         axes.plot([], [], **style, label=barrier.name, gid=BARRIER_KEY, scalex=False, scaley=False)
 
 
-def _draw_scale_bar(axes: Axes, width_m: float, longer_m: float) -> None:
+def draw_scale_bar(axes: Axes, width_m: float, longer_m: float) -> None:
     decade = 10 ** math.floor(math.log10(width_m / 4))
     length = max(step * decade for step in (1, 2, 5) if step * decade <= width_m / 4)
     label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"

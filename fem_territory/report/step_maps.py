@@ -14,7 +14,7 @@ from matplotlib.patches import Patch, PathPatch
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack
-from .basemap import _draw_barriers, _draw_relief, _draw_scale_bar, new_map, outline_of
+from .basemap import draw_barriers, draw_relief, draw_scale_bar, new_map, outline_of
 from .colours import pack_colours
 from .maps import add_legend, draw_dens, draw_fixes
 
@@ -49,11 +49,11 @@ def range_panels(
         axes = figure.add_axes((*place, width / wide, height / tall), xlim=(west, east), ylim=(south, north))
         axes.set(aspect="equal", xticks=[], yticks=[])
         axes.set_title(title, loc="left", fontsize=9, parse_math=False)
-        _draw_relief(axes, landscape)
-        _draw_barriers(axes, landscape)
+        draw_relief(axes, landscape)
+        draw_barriers(axes, landscape)
         key = _draw(axes, packs, ranges, fixes, shrink=0.35)
         if index == 0:
-            _draw_scale_bar(axes, east - west, longer)
+            draw_scale_bar(axes, east - west, longer)
         if index == columns - 1:
             add_legend(axes, packs, pack_colours(packs), key)
     return figure

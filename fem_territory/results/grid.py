@@ -2,10 +2,12 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 from affine import Affine
+from pyproj import CRS
 from rasterio.features import geometry_mask
 
 from ..core.arrays import Floats
@@ -21,15 +23,36 @@ def default_pixel_size(solution: Solution) -> float:
     return float(f"{max(detail / 2, math.sqrt(solution.landscape.area.envelope.area / DEFAULT_MAX_PIXELS)):.2g}")
 
 
+class Pixels(NamedTuple):
+    """Where a raster lies."""
+
+    shape: tuple[int, ...]
+    transform: Affine
+    crs: CRS
+
+
 class DensityGrid:
     """The grid starts at the study area's north-west corner, and its sides are whole multiples of `block` pixels."""
 
     def __init__(self, solution: Solution, pixel_size_m: float, block: int = 1) -> None:
-        self.solution, self.pixel_size_m = solution, pixel_size_m
+        self.solution, self.pixel_size_m, self.block = solution, pixel_size_m, block
         west, south, east, north = solution.landscape.area.bounds
         rows, columns = (math.ceil(side / pixel_size_m / block - 1e-9) for side in (north - south, east - west))
         self.shape = rows * block, columns * block
         self.transform = Affine(pixel_size_m, 0, west, 0, -pixel_size_m, north)
+
+    def with_pixels(self, pixel_size_m: float | None) -> "DensityGrid":
+        """A grid whose blocks have this size, and whose own pixels are no larger than ours."""
+        if pixel_size_m is None:
+            return self
+        block = math.ceil(pixel_size_m / self.pixel_size_m)
+        return DensityGrid(self.solution, pixel_size_m / block, block)
+
+    @property
+    def pixels(self) -> Pixels:
+        """Those of a raster that has one for each block."""
+        shape = tuple(count // self.block for count in self.shape)
+        return Pixels(shape, self.transform @ Affine.scale(self.block), self.solution.landscape.crs)
 
     @property
     def centres(self) -> Floats:
@@ -54,6 +77,10 @@ class DensityGrid:
         """Each pixel's mean density in 1/km², which is 0 outside. Times the pixel's area, they add up to 1."""
         density = np.nan_to_num(np.exp(self.log_density(pack))) * self.coverage
         return density / (density.sum() * self.pixel_size_m**2 / 1e6)
+
+    def block_density(self, pack: int) -> Floats:
+        rows, columns = self.pixels.shape
+        return self.mean_density(pack).reshape(rows, self.block, columns, self.block).mean(axis=(1, 3))
 
     @cached_property
     def _sampling(self) -> tuple[Probe, Floats, Floats]:

@@ -86,9 +86,7 @@ class HomeRanges:
         return geopandas.GeoDataFrame(rows, crs=self.solution.landscape.crs)
 
     def write(self, path: Path) -> None:
-        memory = io.BytesIO()
-        self.frame().to_file(memory, driver="GPKG", layer="ranges", engine="pyogrio")
-        path.write_bytes(memory.getbuffer())
+        write_features(path, self.frame())
 
     def _tie_break(self, pack: int, points: Floats) -> Floats:
         x, y = self.solution.packs[pack].den
@@ -109,3 +107,10 @@ class HomeRanges:
             parts = shapely.get_parts(region.intersection(self.solution.landscape.area))
             outlines.append(shapely.MultiPolygon([part for part in parts if part.area > 0]))
         return outlines
+
+
+def write_features(path: Path, features: geopandas.GeoDataFrame) -> None:
+    """A GeoPackage with one layer, which is named like the file."""
+    memory = io.BytesIO()
+    features.to_file(memory, driver="GPKG", layer=path.stem, engine="pyogrio")
+    path.write_bytes(memory.getbuffer())

@@ -16,7 +16,7 @@ from ..model.model import SampledSite
 from .ranges import LEVELS, highest_density_regions
 from .solution import NodeFields, Solution, finest_pixel_m, log_densities_at_quadrature, quadrature_for
 from .tint import tint
-from .vtu import _attribute
+from .vtu import xml_attribute
 
 _FRAME_POINTS = 100_000  # a frame needs fewer than a stored solution, and there are many
 
@@ -82,7 +82,7 @@ class SeriesWriter:
             "total_scent": scent.sum(axis=0) + frame.lingering_scent,
         }
         for kind, rows in (("density", density), ("scent", scent)):
-            arrays |= {_attribute(f"{kind}_{name}"): row for name, row in zip(self._names, rows, strict=True)}
+            arrays |= {xml_attribute(f"{kind}_{name}"): row for name, row in zip(self._names, rows, strict=True)}
         points, cells = np.column_stack([solution.mesh.nodes, height]), [("triangle", solution.mesh.linear_triangles)]
         path.parent.mkdir(exist_ok=True)
         meshio.vtu.write(path, meshio.Mesh(points, cells, point_data=arrays))

@@ -31,6 +31,7 @@ class Diagnostics:
     mesh_error: float | None  # the worst pack's mean error in log u on the finest mesh, before extrapolation
     warnings: tuple[str, ...]
     error_estimate: float | None = None  # the largest error in log u that is left after extrapolation
+    converged: bool = True  # to a steady state, as the last state of a run in time need not be
 
 
 def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model, max_points: int = MAX_POINTS) -> Quadrature:

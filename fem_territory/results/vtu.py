@@ -25,10 +25,10 @@ def point_arrays(solution: Solution, pack_colours: Floats, whole: Gather = np.as
     arrays = {"elevation_m": height, "dominant_pack": fields.density.argmax(axis=0).astype(np.int32)}
     arrays["colour"] = np.rint(255 * tint(fields.density, pack_colours, whole)).astype(np.uint8)
     for kind, rows in (("density", fields.density), ("scent", fields.scent)):
-        arrays |= {_attribute(f"{kind}_{name}"): row for name, row in zip(solution.pack_names, rows, strict=True)}
+        arrays |= {xml_attribute(f"{kind}_{name}"): row for name, row in zip(solution.pack_names, rows, strict=True)}
     return arrays
 
 
-def _attribute(text: str) -> str:
+def xml_attribute(text: str) -> str:
     """meshio writes names into the XML as they are, and in the locale's encoding."""
     return escape(text, {'"': "&quot;"}).encode("ascii", "xmlcharrefreplace").decode()

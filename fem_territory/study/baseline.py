@@ -59,6 +59,8 @@ def baseline_from(workspace: Workspace, source: Source) -> Baseline:
 
 def _from_solution(workspace: Workspace, stored: Solution, fit: Fit | None, label: str) -> Baseline:
     inputs, size_m = workspace.inputs, stored.diagnostics.mesh_size_m
+    if not stored.diagnostics.converged:
+        raise InputError(f"{label} is a moment of a run in time. Start from the folder of a solved or fitted model.")
     if stored.packs[0].reference_size is not None:
         raise InputError(f"{label} is itself a forecast. Start from the model, and put both changes in one scenario.")
     if difference := next(_differences(workspace, stored), None):

@@ -50,7 +50,9 @@ def write_evolution(folder: Path, plan: Plan, journal: Journal, ending: Ending) 
         animation.write(staging / "animation.gif")
         write_csv(staging / "history.csv", _HEADINGS, rows)
         note = f"This is the state after {clock.text(ending.time)} of a run in time, and need not be a steady one."
-        diagnostics = replace(frame.solution.diagnostics, max_scent_load=ending.scent_load, warnings=(note,))
+        diagnostics = replace(
+            frame.solution.diagnostics, max_scent_load=ending.scent_load, warnings=(note,), converged=False
+        )
         store.write_solution(staging / store.FILE_NAME, replace(normalised(frame.solution), diagnostics=diagnostics))
         write_json(staging / "summary.json", summary := _summarise(plan, ending, frame) | {"folder": str(folder)})
     return summary

@@ -58,15 +58,19 @@ def _write(maps: FieldMaps, folder: Path, pairs: int) -> None:
 
 def _write_rasters(maps: FieldMaps, folder: Path, pairs: int) -> None:
     grid, busiest = maps.grid, maps.meetings[["pack", "other"]].head(pairs).to_numpy().tolist()
-    write_bands(folder / "scent.tif", grid, ["scent"], [maps.scent], "1/km2", "Scent of all packs.", nodata=np.nan)
+    write_bands(
+        folder / "scent.tif", grid.pixels, ["scent"], [maps.scent], "1/km2", "Scent of all packs.", nodata=np.nan
+    )
 
     names = ["all pairs", *map(" & ".join, busiest)]
     rates = (maps.meeting_rate(*pair) for pair in chain([[]], busiest))
     content = f"Meetings within {maps.distance_m:g} m, of packs that travel {maps.speed_km_per_day:g} km a day."
-    write_bands(folder / "meetings.tif", grid, names, rates, "1/km2/day", content, nodata=np.nan)
+    write_bands(folder / "meetings.tif", grid.pixels, names, rates, "1/km2/day", content, nodata=np.nan)
 
     content = f"The most present pack, counted from 0; and 1 outside every pack's range at level {maps.buffer_level:g}."
-    write_bands(folder / "zones.tif", grid, ["dominant_pack", "buffer"], maps.zones(), "", content, nodata=np.nan)
+    write_bands(
+        folder / "zones.tif", grid.pixels, ["dominant_pack", "buffer"], maps.zones(), "", content, nodata=np.nan
+    )
 
 
 def _write_layers(maps: FieldMaps, path: Path) -> None:

@@ -49,6 +49,7 @@ _TEMPLATE = """\
 
 [mesh]
 {size}
+# tolerance = 0.05              # instead of size: the error in log density to aim for
 
 [models.homing]                 # the null model: a pull to the den, and a liking for low or high ground
 terms = ["homing", "terrain"]

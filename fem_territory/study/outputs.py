@@ -131,7 +131,6 @@ def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
         "written_by": f"fem-territory {__version__}",
         "model": model.name,
         "terms": [term.name for term in model.terms],
-        "converged": True,  # nothing else is ever written
         "parameters": dict(solution.parameters),
         "physical_parameters": {
             key: {"value": physical[key], "unit": model.parameters[name].unit}

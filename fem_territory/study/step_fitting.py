@@ -25,7 +25,8 @@ from ..movement.steps.bridge import brownian_bridge, held_out_log_density
 from ..movement.steps.fitting import StepComparison, fit_steps
 from ..movement.steps.ground import Ground
 from ..movement.steps.tracks import Steps
-from ..movement.steps.use import SpaceUse, write_density, write_features
+from ..movement.steps.use import SpaceUse, write_density
+from ..results.ranges import write_features
 from ..results.solution import Probe, Solution
 from .step_inputs import naming, read_ground, read_step_models, read_steps
 from .step_keys import BRIDGE

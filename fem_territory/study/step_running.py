@@ -13,8 +13,9 @@ from ..core.progress import log
 from ..core.text_files import write_csv
 from ..landscape.landscape import Pack
 from ..movement.steps.arguments import require_count
-from ..movement.steps.use import write_density, write_features
+from ..movement.steps.use import write_density
 from ..movement.steps.walkers import MOST_STEPS
+from ..results.ranges import write_features
 from .step_store import load_walkers
 from .workspace import Workspace
 

@@ -65,6 +65,8 @@ def test_a_run_from_the_dens_settles_in_the_solution_and_leaves_that_alone(cli, 
     is_settled = np.max([column(folder, name, "share_to_move") for name in summary["packs"]], axis=0) < 0.01
     assert list(is_settled) == [when > summary["settling_time"] for when in frames]
     assert sorted(path.name for path in folder.glob(".*")) == [".fem-territory-files"]
+    with pytest.raises(ft.InputError, match="a moment of a run in time"):
+        ft.Study.load(study_in(tmp_path)).predict("nothing", folder)
 
 
 def test_a_stored_solution_on_another_mesh_is_a_start_that_stays(cli, solved, tmp_path):

@@ -80,7 +80,7 @@ study.validate("hill", sys.argv[2])
 
 
 def test_a_tolerance_gives_one_mesh_on_any_number_of_ranks(tmp_path):
-    study = write_study(tmp_path, "size = 400", "tolerance = 0.002")
+    study = write_study(tmp_path, "size = 400", "tolerance = 0.0005")
     assert product("solve", study, "-o", tmp_path, ranks=2).returncode == 0
     parallel, serial = ft.Solution.load(tmp_path / "all"), ft.Study.load(study).solve()
     assert len(serial.mesh.nodes) > 2500  # more than the first mesh has

@@ -1,6 +1,5 @@
 """Space use on a grid, with its ranges and its GIS files."""
 
-import io
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,13 +8,14 @@ import geopandas
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
-from rasterio.io import MemoryFile
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, choices
 from ...landscape.landscape import covers
 from ...landscape.raster import apply
 from ...landscape.voids import nearest_values
+from ...results.geotiff import DENSITY_CONTENT, write_bands
+from ...results.grid import Pixels
 from ...results.ranges import LEVELS, highest_density_regions
 from .ground import Ground
 from .model import Point
@@ -64,22 +64,8 @@ class SpaceUse:
 
 
 def write_density(path: Path, use: SpaceUse) -> None:
-    count, height, width = use.density.shape
-    profile = {"driver": "GTiff", "dtype": "float32", "interleave": "band", "compress": "deflate", "predictor": 3}
-    place = {"crs": use.ground.crs.to_wkt(), "transform": use.ground.transform}
-    # Built in memory, since GDAL can fail to write a block without raising anything.
-    with MemoryFile() as memory:
-        with memory.open(count=count, height=height, width=width, **profile, **place) as raster:
-            raster.update_tags(CONTENT="Density in 1/km2. A band's values times the pixel area in km2 add up to 1.")
-            raster.write(use.density.astype(np.float32))
-            raster.descriptions, raster.units = use.pack_names, ("1/km2",) * count
-        path.write_bytes(memory.getbuffer())
-
-
-def write_features(path: Path, features: geopandas.GeoDataFrame) -> None:
-    memory = io.BytesIO()
-    features.to_file(memory, driver="GPKG", layer=path.stem, engine="pyogrio")
-    path.write_bytes(memory.getbuffer())
+    pixels = Pixels(use.density.shape[1:], use.ground.transform, use.ground.crs)
+    write_bands(path, pixels, use.pack_names, use.density, "1/km2", DENSITY_CONTENT)
 
 
 def _above(ground: Ground, surface: Floats, bound: float) -> shapely.MultiPolygon:
