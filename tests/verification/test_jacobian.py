@@ -74,7 +74,7 @@ def test_krylov_iterations_grow_with_neither_mesh_nor_packs():
 def test_the_same_compiled_forms_serve_any_number_of_packs():
     def signatures(dens):
         with solver_for(landscape_of(), packs_at(dens), {"beta": 1, "m": 0}, 2000, assembly="form") as solver:
-            assembler = solver.levels[0].equations._assembler
+            assembler = solver.levels[0].equations.assembler
             return [form.module.__name__ for form in (assembler._flux, assembler._by_density, assembler._by_pull)]
 
     assert signatures(SIX_DENS[:2]) == signatures(SIX_DENS)
