@@ -43,11 +43,8 @@ def split_against_serial() -> dict[str, Any]:
 
 
 def run() -> Iterator[Row]:
-    one, two, split = (
-        isolated(cold, 6, 41, 2),
-        isolated(cold, 6, 41, 2, ranks=2),
-        isolated(cold, 6, 41, 2, False, ranks=2),
-    )
+    one, two = (isolated(cold, 6, 43, 5, ranks=ranks) for ranks in (1, 2))
+    split = isolated(cold, 6, 43, 5, False, ranks=2)
     yield Row(f"6 packs on {one['vertices']:,} vertices, one rank", one["seconds"], "s")
     yield Row("Its GMRES iterations on the finest mesh", one["iterations"])
     yield Row("That time, over two ranks' with the packs shared", one["seconds"] / two["seconds"], least=1.5)

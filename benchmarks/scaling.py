@@ -91,7 +91,7 @@ def run() -> Iterator[Row]:
         ratio = plain["seconds"] / large["seconds"]
         yield Row(f"The prototype, on {49 * plain['vertices']:,} unknowns, over ours", ratio, least=3)
 
-    few, many = isolated(cold, 6, 145, 3), isolated(cold, 6, 41, 2)
+    few, many = isolated(cold, 6, 125, 3), isolated(cold, 6, 42, 3)
     measure = f"6 packs on {many['vertices']:,} vertices, over {few['vertices']:,}"
     yield Row(measure, many["seconds"] / few["seconds"], most=15)
     few, many = isolated(cold, 5, 85, 3), isolated(cold, 50, 85)

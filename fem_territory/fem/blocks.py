@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from .factors import PackMatrices, Rows, exact_factor
+from .factors import PackMatrices, Rows
+from .lu import Factor
 from .multigrid import Cycle
 from .space import Space
 
@@ -27,7 +28,7 @@ _REFINED_TO = 1e-8  # the last correction; the error that it leaves is smaller
 class PackBlocks:
     def __init__(self, space: Space, pattern: tuple[Ints, Ints], count: int) -> None:
         self.space = space
-        self._by_density, self._by_pull = (PackMatrices(space, pattern, count) for _ in range(2))
+        self._by_density, self._by_pull = PackMatrices.pair(space, pattern, count)
         self._leak = np.zeros((count, space.owned))
         self.pins: tuple[Ints, Ints] = np.empty(0, int), np.empty(0, int)
         self.response = Rows(count, space)  # to the leak, with unit mass; under a cycle, a guess at that
@@ -138,18 +139,19 @@ class PackBlocks:
     def _rescaled_solve(self, pack: int) -> Floats:
         """Solve for u over its last estimate, again and again, until the deepest tails are in range."""
         matrix, work = self._by_density.matrices[pack].copy(), Rows(3, self.space)
-        factor, (leak, ratio, inverse) = exact_factor(matrix, self.space), work.vectors
+        factor, (leak, ratio, inverse) = Factor(matrix, self.space), work.vectors
         work.array[0], values = self._leak[pack], work.array[1]
         log_density = np.zeros(len(values))
         for _ in range(100):
-            factor.apply(leak, ratio)
+            factor.renew()
+            factor.solve(leak, ratio)
             if not self._is_too_deep(values):
                 break
             np.maximum(values, _DEEPEST, out=values)
             log_density += np.log(values)
             work.array[2] = 1 / values
             matrix.diagonalScale(inverse, ratio)
-        factor.destroy()
+        factor.close()
         matrix.destroy()
         work.close()
         with np.errstate(invalid="ignore", divide="ignore"):

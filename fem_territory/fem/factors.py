@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..core.arrays import Floats, Ints
-from .space import ORDERING, Space
+from .lu import Factor
+from .space import Space
 
 
 class Rows:
@@ -27,13 +28,18 @@ class Rows:
 class PackMatrices:
     """Arrays have a row for each pack and a column for each owned vertex. The next call overwrites a result."""
 
-    def __init__(self, space: Space, pattern: tuple[Ints, Ints], count: int) -> None:
+    def __init__(self, space: Space, first: Any, count: int) -> None:
+        self.matrices = [first, *(first.duplicate() for _ in range(count - 1))]
+        self._space, self._in, self._out = space, Rows(1, space), Rows(count, space)
+
+    @classmethod
+    def pair(cls, space: Space, pattern: tuple[Ints, Ints], count: int) -> tuple[Self, Self]:
+        """Two sets, which share the work of sorting the pattern."""
         template = PETSc.Mat().create(space.comm)
         template.setSizes(((space.owned, space.vertex_count),) * 2)
         template.setType(PETSc.Mat.Type.AIJ)
         template.setPreallocationCOO(*(space.global_rows[index].astype(PETSc.IntType) for index in pattern))
-        self.matrices = [template, *(template.duplicate() for _ in range(count - 1))]
-        self._space, self._in, self._out = space, Rows(1, space), Rows(count, space)
+        return cls(space, template, count), cls(space, template.duplicate(), count)
 
     def set(self, blocks: Iterable[Floats], diagonal: Floats | None = None) -> None:
         """Each pack's entries in the pattern's order, and values to add on the diagonal."""
@@ -50,15 +56,13 @@ class PackMatrices:
     def factor(self) -> None:
         """The factors stay as they are until the next call, whatever is `set`."""
         for factor in self._factors:
-            factor.setReusePreconditioner(False)
-            factor.setUp()
-            factor.setReusePreconditioner(True)
+            factor.renew()
 
     def solve(self, rows: Floats, transposed: bool = False) -> Floats:
         return self.each(self.invert, rows, transposed)
 
     def invert(self, pack: int, known: Any, unknown: Any, transposed: bool) -> None:
-        (self._factors[pack].applyTranspose if transposed else self._factors[pack].apply)(known, unknown)
+        self._factors[pack].solve(known, unknown, transposed)
 
     def each(self, operation: Callable[[int, Any, Any, bool], None], rows: Floats, transposed: bool) -> Floats:
         """An operation on PETSc's vectors, for each pack in turn."""
@@ -73,31 +77,16 @@ class PackMatrices:
     @property
     def are_factors_exact(self) -> bool:
         """The user's options can ask for an incomplete factorisation."""
-        return bool(self._factors[0].getType() == PETSc.PC.Type.LU)
+        return self._factors[0].is_exact
 
     @cached_property
-    def _factors(self) -> list[Any]:
-        factors = [exact_factor(matrix, self._space) for matrix in self.matrices]
-        for factor in factors:
-            factor.setOptionsPrefix("pack_")
-            factor.setFromOptions()
-        return factors
+    def _factors(self) -> list[Factor]:
+        return [Factor(matrix, self._space, options_prefix="pack_") for matrix in self.matrices]
 
     def close(self) -> None:
-        for petsc_object in (*vars(self).get("_factors", ()), *self.matrices):
-            petsc_object.destroy()
+        for factor in vars(self).get("_factors", ()):
+            factor.close()
+        for matrix in self.matrices:
+            matrix.destroy()
         self._in.close()
         self._out.close()
-
-
-def exact_factor(matrix: Any, space: Space) -> Any:
-    factor = PETSc.PC().create(matrix.comm)
-    factor.setOperators(matrix)
-    factor.setType(PETSc.PC.Type.LU)
-    if matrix.comm.size == 1:
-        factor.setFactorSolverType("petsc")
-        factor.setFactorOrdering("natural" if space.is_in_elimination_order else ORDERING)
-        factor.setFactorPivot(zeropivot=1e-300)  # where mobility is low, small pivots are right
-    else:
-        factor.setFactorSolverType("mumps")
-    return factor

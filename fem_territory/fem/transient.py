@@ -52,9 +52,7 @@ class Transient:
         habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
         self._habitats = list(map(self._assembler.habitat, *habitats))
         self._distance = self.space.with_ghosts(coefficients.distance)
-        self._by_density, self._by_pull = (
-            PackMatrices(self.space, self._assembler.pattern, self.shape[0]) for _ in range(2)
-        )
+        self._by_density, self._by_pull = PackMatrices.pair(self.space, self._assembler.pattern, self.shape[0])
 
         comm, size = self._ranks.comm, math.prod(self.shape)
         self._known = PETSc.Vec().createMPI((size, PETSc.DECIDE), comm=comm)

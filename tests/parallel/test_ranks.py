@@ -42,6 +42,30 @@ def test_a_mesh_split_among_ranks_gives_the_serial_tails(ranks, assembly, tmp_pa
     assert ft.Solution.load(tmp_path / "all").shapes == pytest.approx(serial, abs=1e-6)
 
 
+def test_gathered_factors_and_mumps_both_give_the_serial_answer():
+    script = """
+from fem_territory.core.parallel import on_root
+from fem_territory.fem import lu
+from fem_territory.meshing.generate import mesh_landscape
+from tests.support import *
+landscape, packs, values = landscape_of(), packs_at(SIX_DENS[:3]), {"beta": 15, "m": 0.1}
+meshes = on_root(lambda: mesh_landscape(landscape, np.array([pack.den for pack in packs]), 500))
+found = []
+for lu.GATHERED_UP_TO, is_alone in (0, True), (0, False), (10_000, False):
+    with solver_for(landscape, packs, values, meshes=meshes, splits_packs=False, is_alone=is_alone) as solver:
+        shapes = solver.solve(values).shapes
+        level = solver.levels[0].equations
+        known = level.space.from_mesh_order(np.random.default_rng(0).random((3, level.space.vertex_count)))
+        adjoint = level.space.to_mesh_order(level.blocks.solve_transposed(known * level.space.volumes))
+    found.append((shapes, adjoint))
+for shapes, adjoint in found[1:]:
+    assert np.abs(shapes - found[0][0]).max() < 1e-7
+    assert np.abs(adjoint - found[0][1]).max() < 1e-7 * np.abs(adjoint).max()
+"""
+    done = launch(sys.executable, "-c", script, ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
 def test_each_rank_holds_only_its_share_of_the_unknowns():
     script = """
 from mpi4py import MPI
