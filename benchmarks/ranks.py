@@ -1,6 +1,7 @@
 """Several ranks against one. Times need two idle cores."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,37 @@ def split_against_serial() -> dict[str, Any]:
     return {"difference": np.abs(shapes[0] - shapes[1]).max(), "depth": np.ptp(shapes[1])}
 
 
+def traffic() -> dict[str, Any]:
+    """What one solve would send, whatever the number of ranks."""
+    from fem_territory.fem.blocks import PackBlocks
+    from fem_territory.fem.ranks import RankGrid
+
+    counts = Counter[str]()
+
+    def count(owner: type, name: str) -> None:
+        method = getattr(owner, name)
+
+        def counted(self: Any, *arguments: Any) -> Any:
+            result = method(self, *arguments)
+            counts.update({name: 1, f"{name}_bytes": getattr(result, "nbytes", 0)})
+            return result
+
+        setattr(owner, name, counted)
+
+    for name in ("pack_sum", "mesh_sum", "largest", "everywhere"):
+        count(RankGrid, name)
+    count(PackBlocks, "invert")
+    return cold(6, 43) | counts
+
+
+def _messages() -> Iterator[Row]:
+    sent = isolated(traffic)
+    yield Row("Sums over the packs in that solve", sent["pack_sum"])
+    yield Row("Their bytes, for each vertex of the finest mesh", sent["pack_sum_bytes"] / sent["vertices"])
+    yield Row("Its small reductions, beside GMRES's own", sent["mesh_sum"] + sent["largest"] + sent["everywhere"])
+    yield Row("Each pack's visits to a mesh in the preconditioner", sent["invert"] / 6)
+
+
 def run() -> Iterator[Row]:
     one, two = (isolated(cold, 6, 43, 5, ranks=ranks) for ranks in (1, 2))
     split = isolated(cold, 6, 43, 5, False, ranks=2)
@@ -50,6 +82,7 @@ def run() -> Iterator[Row]:
     yield Row("That time, over two ranks' with the packs shared", one["seconds"] / two["seconds"], least=1.5)
     yield Row("And with the mesh split", one["seconds"] / split["seconds"])
     yield Row("The split mesh's GMRES iterations", split["iterations"])
+    yield from _messages()
     one, two = (isolated(cold, 49, 85, ranks=ranks) for ranks in (1, 2))
     yield Row("A rank's memory with 49 packs on two ranks, over one", two["mb"] / one["mb"], most=1)
     with tempfile.TemporaryDirectory() as folder:
