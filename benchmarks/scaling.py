@@ -35,6 +35,18 @@ def cold(packs: int, size_m: float, repeats: int = 1, splits_packs: bool = True)
     return {"seconds": min(times), "vertices": len(solver.mesh.nodes), "iterations": finest.krylov_iterations}
 
 
+def packs_on_one_mesh() -> dict[str, Any]:
+    meshes, times = None, {}
+    for packs in (50, 5):
+        dens, values = crowd(packs)
+        times[packs] = math.inf
+        for _ in range(3):
+            with solver_for(landscape_of(), packs_at(dens), values, 85, meshes=meshes) as solver:
+                solver.solve(values)
+            meshes, times[packs] = solver.meshes, min(times[packs], solver.stopwatch.seconds["solve"])
+    return {"seconds": times[50], "ratio": times[50] / times[5], "vertices": len(solver.mesh.nodes)}
+
+
 def prototype(packs: int, cells_across: int, folder: str) -> dict[str, Any]:
     """Started from its own solution on a mesh half as fine, as we are."""
     sys.dont_write_bytecode = True
@@ -94,8 +106,9 @@ def run() -> Iterator[Row]:
     few, many = isolated(cold, 6, 125, 3), isolated(cold, 6, 42, 3)
     measure = f"6 packs on {many['vertices']:,} vertices, over {few['vertices']:,}"
     yield Row(measure, many["seconds"] / few["seconds"], most=15)
-    few, many = isolated(cold, 5, 85, 3), isolated(cold, 50, 85)
-    measure = f"50 packs on {many['vertices']:,} vertices, over 5 on {few['vertices']:,}"
+    many, few = isolated(packs_on_one_mesh), isolated(cold, 5, 85, 3)
+    yield Row(f"50 packs over 5, on the same {many['vertices']:,} vertices", many["ratio"], most=15)
+    measure = f"And over 5 on their own mesh of that size, with {few['vertices']:,}"
     yield Row(measure, many["seconds"] / few["seconds"], most=15)
 
     runs = [isolated(cold, packs, 140) for packs in (100, 200)]

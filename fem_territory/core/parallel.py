@@ -70,13 +70,16 @@ def on_root(job: Callable[[], T]) -> T:
 
 
 def shared_out(job: Callable[[int], T], count: int) -> list[T]:
-    """`job` of 0 to `count` - 1, each on one rank. The jobs must not communicate. Every rank gets every value."""
+    """`job` of 0 to `count` - 1, on whichever rank is free. Jobs must not communicate. All get every value."""
     comm = world()
     if comm is None:
         return [job(index) for index in range(count)]
-    with abort_on_surprise():
-        shares = comm.allgather(on_every_rank(lambda: list(map(job, range(comm.rank, count, comm.size))), comm))
-    return [shares[index % comm.size][index // comm.size] for index in range(count)]
+    from .job_queue import job_queue
+
+    with abort_on_surprise(), job_queue(comm, count) as indices:
+        shares = comm.allgather(on_every_rank(lambda: {index: job(index) for index in indices}, comm))
+    values = {index: value for share in shares for index, value in share.items()}
+    return [values[index] for index in range(count)]
 
 
 def on_every_rank(job: Callable[[], T], comm: Any) -> T:

@@ -53,6 +53,10 @@ class PackBlocks:
         if cycle:
             self.response.array[:] = density
 
+    def forget(self) -> None:
+        """Let no later solve use the present factors."""
+        self.response.array[:] = np.nan
+
     def set_density_blocks(self, blocks: Iterable[Floats]) -> None:
         self._by_density.set(blocks, None if self.is_cycling else self._leak)
 

@@ -68,6 +68,12 @@ class TerritoryObjective:
     def count(self) -> float:
         return float(self.weights.sum())
 
+    def start_from(self, state: SteadyState | None) -> None:
+        """Go on from this state, with no trace of any other solve."""
+        self._state = state
+        for level in self.solver.levels:
+            level.equations.blocks.forget()
+
     def value(self, theta: Floats) -> float:
         values = self.parametrisation.values(theta)
         if not covers(self.solver.landscape.area, den_points(with_dens(self.solver.packs, values))).all():

@@ -1,5 +1,6 @@
 """Refits on request: of resampled fixes, and within a wider boundary."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,7 +18,7 @@ from .estimating import estimator_for
 from .models import StatedModel
 from .workspace import Workspace
 
-_BATCH = 8  # replicates a rank, between checkpoints
+_BATCH = 16  # replicates a rank, between checkpoints
 
 
 def bootstrap(workspace: Workspace, stated: StatedModel, best: Optimum, count: int, remember: Memory) -> dict[str, Any]:
@@ -25,9 +26,14 @@ def bootstrap(workspace: Workspace, stated: StatedModel, best: Optimum, count: i
     blocks, seed = Blocks.of(workspace.fixes), workspace.file.keys.fit.seed
     estimates: list[list[float] | None] = []
     with estimator_for(workspace, stated, is_alone=True) as estimator:
+        start = None  # the same for every replicate, so that it does not matter which rank takes it
+        with suppress(NoSolutionError):
+            estimator.refit(np.ones(len(workspace.fixes)), best)
+            start = estimator.objective.state
 
         def replicate(first: int, offset: int) -> list[float] | None:
             weights = blocks.resampled(np.random.default_rng([seed, 1, first + offset]))
+            estimator.objective.start_from(start)
             try:
                 return estimator.refit(weights, best).theta.tolist()
             except NoSolutionError:

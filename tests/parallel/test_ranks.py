@@ -143,3 +143,56 @@ assert 10 < refused < 50, refused
 """
     done = launch(sys.executable, "-c", script, solved.study.parent, tmp_path, ranks=2, timeout=300)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_rank_that_is_held_up_leaves_the_other_jobs_to_the_rest(tmp_path):
+    script = """
+import sys, time
+from pathlib import Path
+from mpi4py import MPI
+from fem_territory.core.parallel import shared_out
+last = Path(sys.argv[1])
+def job(index):
+    if index == 7:
+        last.touch()
+    deadline = time.monotonic() + 20
+    while index == held and not last.exists() and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return index, MPI.COMM_WORLD.rank
+for held in 0, 1:
+    last = last.with_name(f"last-{held}")
+    indices, ranks = zip(*shared_out(job, 8))
+    assert indices == tuple(range(8))
+    assert ranks[held] not in ranks[held + 1 :], ranks
+"""
+    done = launch(sys.executable, "-c", script, tmp_path / "last", ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+def test_bootstrap_replicates_have_the_same_digits_whichever_rank_takes_them(tmp_path):
+    script = """
+import sys
+from pathlib import Path
+from mpi4py import MPI
+from fem_territory.core.parallel import within
+from fem_territory.study.audits import bootstrap
+from fem_territory.study.estimating import estimator_for
+from fem_territory.study.study import open_workspace
+workspace = open_workspace(Path(sys.argv[1]))
+(stated,) = workspace.chosen(None)
+with estimator_for(workspace, stated) as estimator:
+    best = estimator.search(starts=1).best
+found = []
+def remember(_key, _kind, work):
+    found.append(work())
+    return found[-1]
+bootstrap(workspace, stated, best, 4, remember)
+with within(MPI.COMM_SELF.Dup()):
+    bootstrap(workspace, stated, best, 4, remember)
+assert found[0] == found[1], found
+assert len(set(map(tuple, found[0]))) == 4
+"""
+    edits = ', "prey", "homing"]', "]", "m = 0.05, alpha_z = 0.003, alpha_r = 0.8, kappa = 1.5 }", "alpha_z = 0.003 }"
+    edits += "[mesh]\nsize = 400", "[mesh]\nsize = 900", "parameters =", "fixed = { m = 0.02 }\nparameters ="
+    done = launch(sys.executable, "-c", script, write_study(tmp_path, *edits), ranks=2)
+    assert done.returncode == 0, done.stderr
