@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING
 
-from ..core.errors import InputError, NoSolutionError
+from ..core.errors import InputError, NoSolutionError, counted
 from ..core.progress import Stopwatch, log
 from ..landscape.landscape import Pack
 from ..meshing.grading import Grading
@@ -91,9 +91,8 @@ def _solve_on(
     meshes: NestedMeshes,
     start: Solution | None,
 ) -> tuple[Solution, "Accuracy | None"]:
-    log.info(
-        "Solving %s: %d packs on %s vertices", model.name, len(workspace.inputs.packs), f"{len(meshes.finest.points):,}"
-    )
+    packs = counted(len(workspace.inputs.packs), "pack")
+    log.info("Solving %s: %s on %s vertices", model.name, packs, f"{len(meshes.finest.points):,}")
     with workspace.solver(model, stopwatch, meshes) as solver:
         state = solver.steady_state(values, start=start)
         accuracy = solver.accuracy(values, state)

@@ -8,7 +8,7 @@ import numpy as np
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..core.atomic import check_destination, replace_files
-from ..core.errors import InputError
+from ..core.errors import InputError, counted
 from ..core.progress import log
 from ..core.text_files import write_csv
 from ..report.basemap import save
@@ -39,7 +39,7 @@ def field_maps(
         raise InputError(f"Ask for bands of 0 to {_MOST_BANDS:,} pairs; got {pairs}. The table lists every pair.")
     if output is not None:
         check_destination(Path(output), FILES)
-    log.info("Mapping %d packs", len(solution.packs))
+    log.info("Mapping %s", counted(len(solution.packs), "pack"))
     maps = FieldMaps(solution, speed_km_per_day, distance_m, buffer_level)
     if output is not None:
         _write(maps, Path(output), pairs)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import NoSolutionError, listed
+from ..core.errors import NoSolutionError, counted, listed
 from ..core.parallel import on_root
 from ..core.progress import Stopwatch, log
 from ..inference.objective import Slopes
@@ -69,7 +69,9 @@ def _solve(
     if situation.keeps_mesh:
         changed = changed.on(baseline.workspace.meshes)
         with changed.solver(model, stopwatch) as solver:
-            log.info("Solving %s: %d packs on %s vertices", name, len(solver.packs), f"{len(solver.mesh.nodes):,}")
+            log.info(
+                "Solving %s: %s on %s vertices", name, counted(len(solver.packs), "pack"), f"{len(solver.mesh.nodes):,}"
+            )
             state = solver.steady_state(values, start=start)
             after = solver.solution(values, state, solver.accuracy(values, state))
         earlier, error = (each.diagnostics.error_estimate or 0.0 for each in (start, after))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import NoSolutionError
+from ..core.errors import NoSolutionError, counted
 from ..core.progress import log
 from .journal import Journal, Progress
 from .timing import Plan
@@ -75,7 +75,8 @@ class Run:
             now = Moment.of(plan.at, starts.carried(dynamics, earlier[1]))
             now = replace(now, mass_error=earlier[0].mass_error, lowest_density=earlier[0].lowest_density)
         else:
-            log.info("Evolving %s: %d packs, from %s", plan.eras[0].model.name, len(plan.eras[0].packs), plan.start)
+            packs = counted(len(plan.eras[0].packs), "pack")
+            log.info("Evolving %s: %s, from %s", plan.eras[0].model.name, packs, plan.start)
             if plan.start == "steady" and dynamics.no_steady_state:
                 raise NoSolutionError(f"There is no steady state to start from. {dynamics.no_steady_state}")
             if plan.stored is not None:
