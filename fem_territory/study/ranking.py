@@ -20,7 +20,7 @@ from ..inference.fit import Fit
 from .checkpoint import Checkpoint
 from .fitting import Requests, fit_model
 from .inputs import widened
-from .record import make_record, work_digest
+from .record import make_record, model_digest, work_digest
 from .solving import RESULT_FILES
 from .territoriality import assess_territoriality
 from .workspace import Workspace
@@ -46,7 +46,8 @@ def fit_study(
 
     def fit_one(index: int) -> Fit | str:
         stated, remember = chosen[index], checkpoint.under("model", chosen[index].model.name)
-        work = partial(fit_model, workspace, stated, Requests(record, replicates, wide, output), remember)
+        own_record = record | {"model_digest": on_root(lambda: model_digest(workspace, stated))}
+        work = partial(fit_model, workspace, stated, Requests(own_record, replicates, wide, output), remember)
         try:
             with workspace.naming(stated.model):
                 return remember("fit", Fit, work)
@@ -94,9 +95,7 @@ def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Pat
     from ..report.page import write_page
 
     log.info("Writing %s", output / REPORT)
-    validation = _read(output / VALIDATION)
-    if validation.get("data") != {part: comparison.best.data[part] for part in ("fixes", "area")}:
-        validation = {}
+    validation = _validation_of(comparison, _read(output / VALIDATION))
     with replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
         write_page(staging / REPORT, comparison, folders, validation, _forecasts(output))
@@ -125,6 +124,25 @@ def report_forecasts(output: Path) -> None:
     page = forecasts_page(output).name
     with replace_files(output, "report" if page == REPORT else "forecasts") as staging:
         write_forecasts_page(staging / page, _forecasts(output))
+
+
+def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, Any]:
+    """As much of a stored validation as is of these fits' data and models."""
+    if stored.get("data") != {part: comparison.best.data[part] for part in ("fixes", "area")}:
+        return {}
+    validated = stored.get("model_digests", {})
+    edited = [
+        fit.name for fit in comparison.fits if validated.get(fit.name) not in (None, fit.record.get("model_digest"))
+    ]
+    kept = {
+        part: {name: value for name, value in stored[part].items() if name not in edited}
+        for part in ("scores", "methods", "failed")
+    }
+    notes = [
+        f'The scores of "{name}" are left out: it was edited between `fit` and `validate`. Run the earlier one again.'
+        for name in edited
+    ]
+    return stored | kept | {"warnings": stored["warnings"] + notes}
 
 
 def _compared_folders(output: Path) -> dict[str, Path]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from typing import Any
@@ -13,7 +14,9 @@ import shapely
 from ..core.version import __version__
 from ..landscape.crs import crs_name
 from ..landscape.table import fold
+from ..model.terms import Term
 from ..model.trials import Trial
+from .models import StatedModel
 from .workspace import Workspace
 
 _LIBRARIES = ("fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy", "rasterio", "pyproj")
@@ -80,8 +83,25 @@ def make_record(workspace: Workspace) -> dict[str, Any]:
 def work_digest(workspace: Workspace, record: dict[str, Any]) -> str:
     """Changes with anything that could change a result."""
     layers = [layer.values for layer in workspace.inputs.landscape.layers.values()]
-    # A term that was defined in Python has no file to hash, so it is known by what it does.
-    terms = [term for stated in workspace.models.values() for term in stated.model.own_terms]
-    trials = [Trial(term, workspace.inputs.landscape) for term in terms]
-    own = [repr([term.parameters for term in terms]), *(trial.at(trial.nudged) for trial in trials)]
+    own = _own_term_parts(workspace, [term for stated in workspace.models.values() for term in stated.model.own_terms])
     return digest(record, workspace.file.keys.model_dump(mode="json"), data_digests(workspace), *layers, *own)
+
+
+def model_digest(workspace: Workspace, stated: StatedModel) -> str:
+    """Changes with what a model means, but not with its starting values, the mesh or the other models."""
+    model, landscape = stated.model, workspace.inputs.landscape
+    return digest(
+        [sorted(term.name for term in model.terms), sorted(model.per_pack), stated.fit_dens],
+        {key: stated.values[key] for key in stated.fixed},
+        {pack.name: [*pack.den, pack.size] for pack in workspace.inputs.packs},
+        {name: keys.model_dump(mode="json") for name, keys in workspace.file.keys.barriers.items()},
+        landscape.has_shortest_paths,
+        *(landscape.layers[name].values for name in sorted(model.layers)),
+        *_own_term_parts(workspace, model.own_terms),
+    )
+
+
+def _own_term_parts(workspace: Workspace, terms: Sequence[Term]) -> list[object]:
+    """A term that was defined in Python has no file to hash, so it is known by what it does."""
+    trials = [Trial(term, workspace.inputs.landscape) for term in terms]
+    return [repr([term.parameters for term in terms]), *(trial.at(trial.nudged) for trial in trials)]

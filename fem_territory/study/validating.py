@@ -28,7 +28,7 @@ from .checkpoint import Checkpoint
 from .estimating import estimator_for, settled_on_a_mesh
 from .models import StatedModel
 from .ranking import VALIDATION, refresh_report
-from .record import data_digests, make_record, work_digest
+from .record import data_digests, make_record, model_digest, work_digest
 from .workspace import Workspace
 
 FORMAT_VERSION = 1
@@ -72,6 +72,7 @@ def validate_study(workspace: Workspace, model: str | None, output: Path | None)
         "failed": failed,
         "warnings": warnings,
         "data": {part: value for part, value in data_digests(workspace).items() if part in ("fixes", "area")},
+        "model_digests": on_root(lambda: {stated.model.name: model_digest(workspace, stated) for stated in chosen}),
     }
     if output is not None:
         on_root(lambda: _write(output, result))

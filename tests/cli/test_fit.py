@@ -152,6 +152,20 @@ def test_validation_beats_the_baselines_with_the_true_model_and_joins_the_report
     assert "Validation on held-out fixes" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_report_drops_the_scores_of_a_model_that_was_edited_since(cli, tmp_path):
+    def report_after(command, *edits):
+        study = write_study(tmp_path, *QUICK, *HOMING, *edits)
+        assert cli(command, study, "-o", tmp_path / "out").code == 0
+        return (tmp_path / "out/report.html").read_text(encoding="utf-8") if command == "fit" else None
+
+    report_after("validate")
+    score = f"<tr><th>homing</th><td>{read_json(tmp_path / 'out/validation.json')['scores']['homing']:.3f}"
+    restarted = report_after("fit", '"terrain"]', '"terrain"]\nparameters = { kappa = 9 }').replace("\u2212", "-")
+    assert (score in restarted, "are left out" in restarted) == (True, False)
+    edited = report_after("fit", '"terrain"]', '"prey"]').replace("\u2212", "-")
+    assert (score in edited, "are left out" in edited, "<th>kde</th>" in edited) == (False, True, True)
+
+
 def test_fits_on_other_fixes_or_areas_are_not_compared(cli, ranked, tmp_path):
     assert cli("compare", ranked.folder / "plain", ranked.folder / "true", "-o", tmp_path / "same").code == 0
     assert read_json(tmp_path / "same/comparison.json")["models"][0]["name"] == "true"
