@@ -87,6 +87,25 @@ def test_paraview_draws_each_pack_in_its_place_and_every_overlay(solved, tmp_pat
     assert 25 < changed.sum() / 120 < 100  # each fix is a dot 8 pixels wide
 
 
+def test_paraview_reads_what_ranks_write_together_and_refuses_a_file_cut_short(solved, tmp_path):
+    assert pvbatch(solved.folder / "paraview_view.py", tmp_path / "alone.png").returncode == 0
+    script = """
+import sys, fem_territory as ft
+from fem_territory.study import outputs
+outputs.SHARED_FROM_UNKNOWNS = 0
+ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
+"""
+    assert launch(sys.executable, "-c", script, solved.study, tmp_path, ranks=3).returncode == 0
+    done = pvbatch(tmp_path / "all/paraview_view.py", tmp_path / "together.png")
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
+    assert np.abs(imread(tmp_path / "together.png") - imread(tmp_path / "alone.png")).mean() < 1e-4
+
+    surface = tmp_path / "all/territories.vtu"
+    surface.write_bytes(surface.read_bytes()[:5000])
+    refused = pvbatch(tmp_path / "all/paraview_view.py")
+    assert (refused.returncode != 0, "could not read" in refused.stdout + refused.stderr) == (True, True)
+
+
 def test_paraview_colours_by_a_named_array(oddly_named, tmp_path):
     script = oddly_named / "paraview_view.py"
     done = pvbatch(script, tmp_path / "scent.png", "--array", "scent_Beech")

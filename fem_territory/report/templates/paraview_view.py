@@ -22,12 +22,14 @@ class Scene:
     """The terrain in its packs' colours, with the range contours, fixes and dens on it."""
 
     def __init__(self, folder: Path, exaggeration: float) -> None:
-        surfaces = sorted(folder.glob("territories.*vtu"))
-        if not surfaces or not (folder / "dens.vtp").exists():
+        surface = folder / "territories.vtu"
+        if not surface.exists() or not (folder / "dens.vtp").exists():
             raise ValueError(f"{folder} holds no results. Use this script in a model's folder, beside territories.vtu.")
         self.folder, self.exaggeration = folder, exaggeration
-        self.surface = pv.OpenDataFile(str(surfaces[0]), registrationName="Territories")
+        self.surface = pv.XMLUnstructuredGridReader(FileName=[str(surface)], registrationName="Territories")
         self.surface.UpdatePipeline()
+        if not self.surface.GetDataInformation().GetNumberOfPoints():
+            raise ValueError(f"ParaView could not read {surface}. Copy it again, or solve again.")
         self.bounds = west, east, south, north, _, _ = self.surface.GetDataInformation().GetBounds()
         self.width = max(east - west, north - south)
         self.view = pv.GetActiveViewOrCreate("RenderView")
