@@ -1,5 +1,6 @@
 """Any number of ranks gives the same answer, and no failure on one of them hangs the rest."""
 
+import os
 import sys
 
 import numpy as np
@@ -166,6 +167,21 @@ for held in 0, 1:
     assert ranks[held] not in ranks[held + 1 :], ranks
 """
     done = launch(sys.executable, "-c", script, tmp_path / "last", ranks=2)
+    assert done.returncode == 0, done.stderr
+
+
+def test_each_job_is_done_once_where_hosts_have_queues_of_their_own():
+    script = """
+from mpi4py import MPI
+from fem_territory.core.parallel import shared_out
+assert "MPICH" not in MPI.Get_library_version() or MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED).size < 3
+for count in 0, 1, 11:
+    done = []
+    assert shared_out(lambda index: done.append(index) or -index, count) == [-index for index in range(count)]
+    assert sorted(MPI.COMM_WORLD.allreduce(done)) == list(range(count))
+"""
+    as_two_hosts = os.environ | {"MPIR_CVAR_NUM_CLIQUES": "2", "MPIR_CVAR_CH4_NETMOD": "ofi"}
+    done = launch(sys.executable, "-c", script, ranks=3, timeout=60, env=as_two_hosts)
     assert done.returncode == 0, done.stderr
 
 
