@@ -19,6 +19,20 @@ from .crossings import WithCrossings
 from .space import Space
 
 
+class PackStates:
+    """What an assembler needs of each pack, under one set of coefficients."""
+
+    def __init__(self, space: Space, assembler: Assembler, coefficients: Coefficients) -> None:
+        habitats = map(space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
+        self._habitats = list(map(assembler.habitat, *habitats))
+        self._distance, self._crossings = space.with_ghosts(coefficients.distance), coefficients.crossings
+
+    def at(self, densities: Floats, pulls: Floats) -> Iterator[PackState]:
+        for pack, (density, pull) in enumerate(zip(densities, pulls, strict=True)):
+            habitat = self._habitats[pack % len(self._habitats)]
+            yield PackState(density, pull, self._distance[pack], habitat, self._crossings[pack])
+
+
 class Equations:
     def __init__(self, space: Space, assembler: Assembler, sizes: Floats) -> None:
         assembler = assembler if space.links is None else WithCrossings(assembler, space)
@@ -28,9 +42,7 @@ class Equations:
 
     def set_coefficients(self, coefficients: Coefficients) -> None:
         self.coefficients = coefficients
-        habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
-        self._habitats = list(map(self.assembler.habitat, *habitats))
-        self._distance = self.space.with_ghosts(coefficients.distance)
+        self._packs = PackStates(self.space, self.assembler, coefficients)
 
     def scent_at(self, density: Floats) -> Scent:
         law = self.coefficients.over_marking, self.coefficients.saturation
@@ -70,6 +82,4 @@ class Equations:
         return by_density + self.sizes * self._linearised_scent.foreign_change_transposed(by_foreign)
 
     def _states(self) -> Iterator[PackState]:
-        for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
-            habitat = self._habitats[pack % len(self._habitats)]
-            yield PackState(density, pull, self._distance[pack], habitat, self.coefficients.crossings[pack])
+        return self._packs.at(*self._ghosted)

@@ -22,7 +22,7 @@ from ..model.scent import PackSum, marking_rate
 from . import guards
 from .assembly import PackState
 from .coefficients import Coefficients
-from .equations import Equations
+from .equations import Equations, PackStates
 from .factors import PackMatrices
 
 _MAX_NEWTON_STEPS = 6
@@ -49,9 +49,7 @@ class Transient:
         self.speed = pace * np.exp(coefficients.log_speed) * np.ones((equations.shape[0], 1))
         self.shape, self._equations, self._assembler = equations.shape, equations, equations.assembler
         self._ranks = self.space.ranks
-        habitats = map(self.space.with_ghosts, (coefficients.potential, coefficients.log_mobility))
-        self._habitats = list(map(self._assembler.habitat, *habitats))
-        self._distance = self.space.with_ghosts(coefficients.distance)
+        self._packs = PackStates(self.space, self._assembler, coefficients)
         self._by_density, self._by_pull = PackMatrices.pair(self.space, self._assembler.pattern, self.shape[0])
 
         comm, size = self._ranks.comm, math.prod(self.shape)
@@ -185,9 +183,7 @@ class Transient:
         self._ghosted = self.space.with_ghosts(state.density), self.space.with_ghosts(pull)
 
     def _pack_states(self) -> Iterator[PackState]:
-        for pack, (density, pull) in enumerate(zip(*self._ghosted, strict=True)):
-            habitat = self._habitats[pack % len(self._habitats)]
-            yield PackState(density, pull, self._distance[pack], habitat, self.coefficients.crossings[pack])
+        return self._packs.at(*self._ghosted)
 
     def _residual(self, known: Floats) -> Floats:
         outflow = self.space.summed(np.array([self._assembler.residual(state) for state in self._pack_states()]))

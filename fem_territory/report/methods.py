@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..core.errors import counted
 from ..inference.comparison import Comparison
 
 _DEN_SOURCES = {
@@ -17,20 +18,16 @@ def methods_paragraph(comparison: Comparison, validation: Mapping[str, Any]) -> 
     return " ".join(_sentences(comparison, validation))
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterator[str]:
     best = comparison.best
     record, collared = best.record, sum(bool(pack["n_fixes"]) for pack in best.packs.values())
     models = "; ".join(f"{fit.name}: {' + '.join(fit.terms) or 'no terms'}" for fit in comparison.fits)
     yield (
         f"We fitted steady-state mechanistic territory models ({models}) to {best.n_fixes:,} fixes of "
-        f"{_counted(collared, 'pack')} by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
+        f"{counted(collared, 'pack')} by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
     )
     if collared < len(best.packs):
-        yield f"In addition, {_counted(len(best.packs) - collared, 'uncollared pack')} marked without giving fixes."
+        yield f"In addition, {counted(len(best.packs) - collared, 'uncollared pack')} marked without giving fixes."
     if record["thin_hours"]:
         yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
     if record["has_shortest_paths"]:
@@ -45,7 +42,7 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
     if record.get("own_terms"):
         yield f"We wrote our own code for {' and '.join(record['own_terms'])}."
     sources = Counter(pack["den_source"] for pack in best.packs.values())
-    dens = (f"{_counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
+    dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
     yield f"In the best model, {' and '.join(dens)}."
     yield (
         f"The study area covered {record['area_km2']:,.6g} km², with no flux across its edge. The equations were "
@@ -54,7 +51,7 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         "rasters' resolution. The estimated mesh error was at most "
         f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
     )
-    yield f"Likelihoods were maximised by Fisher scoring from {_counted(record['starts'], 'start')}."
+    yield f"Likelihoods were maximised by Fisher scoring from {counted(record['starts'], 'start')}."
     yield "Models were ranked by AIC."
     has_wald = any("Wald" in fit.interval_methods.values() for fit in comparison.fits)
     yield (

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..core.arrays import Ints
 from ..landscape.raster import apply
 from ..landscape.voids import nearest_values
+from .contours import filled_contours, region_above
 
 _SAME = 1e-4  # packs whose log densities differ by less than this have no border but rounding's
 
@@ -56,10 +57,4 @@ def _equal_and_ahead(window: NDArray[np.float32], pair: tuple[int, int]) -> shap
     if len(window) == 2:
         return equal
     lead = (first + second) / 2 - np.delete(window, pair, axis=0).max(axis=0)
-    polygons = []
-    for points, offsets in zip(
-        *contourpy.contour_generator(z=lead, fill_type="OuterOffset").filled(-_SAME, np.inf), strict=True
-    ):
-        shell, *holes = np.split(np.asarray(points), offsets[1:-1])
-        polygons.append(shapely.Polygon(shell, holes))
-    return equal & shapely.make_valid(shapely.MultiPolygon(polygons), method="structure", keep_collapsed=False)
+    return equal & region_above(filled_contours(lead), -_SAME)

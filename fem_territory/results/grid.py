@@ -10,7 +10,7 @@ from affine import Affine
 from pyproj import CRS
 from rasterio.features import geometry_mask
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..landscape.raster import apply
 from .solution import Probe, Solution, finest_pixel_m
 
@@ -21,6 +21,14 @@ def default_pixel_size(solution: Solution) -> float:
     """Half the size of the finest detail, unless that would make too many pixels."""
     detail = min(solution.diagnostics.mesh_size_m, finest_pixel_m(solution.landscape, solution.model))
     return float(f"{max(detail / 2, math.sqrt(solution.landscape.area.envelope.area / DEFAULT_MAX_PIXELS)):.2g}")
+
+
+def pixels_on_outline(area: shapely.Geometry, shape: tuple[int, ...], transform: Affine) -> tuple[Ints, np.ndarray]:
+    """The flat indices of the square pixels that the outline may cut, and the part of each that is in the area."""
+    half = transform.a / 2
+    cut = np.flatnonzero(geometry_mask([area.boundary.buffer(1.5 * half, quad_segs=2)], shape, transform, invert=True))
+    centres = apply(transform, np.column_stack(np.unravel_index(cut, shape)[::-1]) + 0.5)
+    return cut, shapely.intersection(area, shapely.box(*(centres - half).T, *(centres + half).T))
 
 
 class Pixels(NamedTuple):
@@ -85,10 +93,8 @@ class DensityGrid:
     @cached_property
     def _sampling(self) -> tuple[Probe, Floats, Floats]:
         """The solution at the sample points, how much of each pixel lies in the study area, and those points."""
-        area, points, half = self.solution.landscape.area, self.centres, self.pixel_size_m / 2
-        rim = area.boundary.buffer(1.5 * half, quad_segs=2)
-        cut = np.flatnonzero(geometry_mask([rim], self.shape, self.transform, invert=True))
-        pieces = shapely.intersection(area, shapely.box(*(points[cut] - half).T, *(points[cut] + half).T))
+        points = self.centres
+        cut, pieces = pixels_on_outline(self.solution.landscape.area, self.shape, self.transform)
         coverage = np.ones(len(points))
         coverage[cut] = shapely.area(pieces) / self.pixel_size_m**2
         is_partial = (coverage[cut] > 0) & (coverage[cut] < 1 - 1e-9)

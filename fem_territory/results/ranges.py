@@ -4,7 +4,6 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-import contourpy
 import geopandas
 import numpy as np
 import shapely
@@ -12,10 +11,10 @@ import shapely
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.parallel import shared_out
-from ..landscape.raster import apply
 from ..landscape.voids import nearest_values
 from ..meshing.quadrature import Quadrature
 from ..model.model import SampledSite
+from .contours import outlines_above
 from .grid import DensityGrid, default_pixel_size
 from .solution import Solution, log_densities_at_quadrature, quadrature_for
 
@@ -69,7 +68,7 @@ class HomeRanges:
             )
             bounds, areas = highest_density_regions(ranked, quadrature.weights_km2, levels)
             surface = grid.log_density(pack)[nearest_inside] - self._tie_break(pack, centres).reshape(grid.shape)
-            return areas, self._contours(surface, bounds)
+            return areas, outlines_above(surface, bounds, grid.transform, solution.landscape.area)
 
         count = len(solution.packs)
         found = shared_out(of_pack, count) if is_shared else list(map(of_pack, range(count)))
@@ -91,22 +90,6 @@ class HomeRanges:
     def _tie_break(self, pack: int, points: Floats) -> Floats:
         x, y = self.solution.packs[pack].den
         return _TIE_BREAK * np.hypot(points[:, 0] - x, points[:, 1] - y) / self.solution.landscape.length_m
-
-    def _contours(self, surface: Floats, bounds: Floats) -> list[shapely.MultiPolygon]:
-        # A rim of repeated pixels carries the contours past the outline, where they are cut.
-        generator = contourpy.contour_generator(z=np.pad(surface, 1, mode="edge"), fill_type="OuterOffset")
-        outlines = []
-        for bound in bounds:
-            polygons = []
-            for points, offsets in zip(*generator.filled(float(bound), np.inf), strict=True):
-                shell, *holes = np.split(apply(self.grid.transform, np.asarray(points) - 0.5), offsets[1:-1])
-                polygons.append(shapely.Polygon(shell, holes))
-            region = shapely.MultiPolygon(polygons)
-            if not region.is_valid:
-                region = shapely.make_valid(region, method="structure", keep_collapsed=False)
-            parts = shapely.get_parts(region.intersection(self.solution.landscape.area))
-            outlines.append(shapely.MultiPolygon([part for part in parts if part.area > 0]))
-        return outlines
 
 
 def write_features(path: Path, features: geopandas.GeoDataFrame) -> None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-import meshio
 import numpy as np
 
 from ..core.arrays import Floats
@@ -15,8 +14,7 @@ from ..meshing.quadrature import Quadrature
 from ..model.model import SampledSite
 from .ranges import LEVELS, highest_density_regions
 from .solution import NodeFields, Solution, finest_pixel_m, log_densities_at_quadrature, quadrature_for
-from .tint import tint
-from .vtu import xml_attribute
+from .vtu import ground_arrays, pack_arrays, write_surface
 
 _FRAME_POINTS = 100_000  # a frame needs fewer than a stored solution, and there are many
 
@@ -74,18 +72,10 @@ class SeriesWriter:
         density, scent = np.zeros((2, len(self._names), len(solution.mesh.nodes)))
         present = list(map(self._names.index, solution.pack_names))
         density[present], scent[present] = NodeFields(solution).density, frame.scent
-        height = solution.landscape.elevation.sample(solution.mesh.nodes)
-        arrays = {
-            "elevation_m": height,
-            "dominant_pack": density.argmax(axis=0).astype(np.int32),
-            "colour": np.rint(255 * tint(density, self._colours)).astype(np.uint8),
-            "total_scent": scent.sum(axis=0) + frame.lingering_scent,
-        }
-        for kind, rows in (("density", density), ("scent", scent)):
-            arrays |= {xml_attribute(f"{kind}_{name}"): row for name, row in zip(self._names, rows, strict=True)}
-        points, cells = np.column_stack([solution.mesh.nodes, height]), [("triangle", solution.mesh.linear_triangles)]
+        arrays = ground_arrays(solution, density, self._colours)
+        arrays["total_scent"] = scent.sum(axis=0) + frame.lingering_scent
         path.parent.mkdir(exist_ok=True)
-        meshio.vtu.write(path, meshio.Mesh(points, cells, point_data=arrays))
+        write_surface(path, solution, arrays | pack_arrays(self._names, density, scent))
         self._times.append(time)
 
     def write(self, path: Path) -> None:

@@ -4,15 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, NoSolutionError, listed
-from ..core.parallel import abort_on_surprise, on_root
+from ..core.parallel import on_root
 from ..core.version import __version__
-from ..model.trials import Trial
 from ..results.solution import Solution
 from .baseline import Source
 from .evolution_files import require_writable, write_evolution
 from .journal import Journal
-from .models import FOLDER_NAME
-from .record import digest
+from .models import is_folder_name
+from .record import digest, own_term_parts
 from .running import Run
 from .timing import Clock, Era, Plan, require_between
 from .workspace import Workspace
@@ -21,25 +20,21 @@ STARTS = ("dens", "uniform", "steady")
 _SAME_GROUND = 1e-3  # of the area
 
 
-@abort_on_surprise()
 def evolve(
     workspace: Workspace,
     output: Path,
-    model: str | None = None,
+    model: str | None,
+    clock: Clock,
     *,
-    source: Source | None = None,
-    start: str | Path | None = None,
-    scenario: str | None = None,
-    at: float | None = None,
-    until: float | None = None,
-    diffusion_km2_per_day: float | None = None,
-    scent_days: float | None = None,
-    scent_rate: float | None = None,
-    frames: int = 40,
-    tolerance: float = 5e-3,
+    source: Source | None,
+    start: str | None,
+    scenario: str | None,
+    at: float | None,
+    until: float | None,
+    frames: int,
+    tolerance: float,
 ) -> dict[str, Any]:
     """Write `output/NAME/evolution/`, and return its summary. NAME is the scenario's, or else the model's."""
-    clock = Clock.of(workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
     require_between("--frames", frames, 2, 1000)
     require_between("--tolerance", tolerance, 1e-7, 0.05)
     if at is not None and scenario is None:
@@ -47,7 +42,7 @@ def evolve(
     at, until = clock.scaled("--at", at, 0) or 0.0, clock.scaled("--until", until, 1e-9)
     if until is not None and until <= at:
         raise InputError("The run ends before its scenario happens. Make --until later than --at.")
-    if scenario in workspace.file.keys.scenarios and not (FOLDER_NAME.fullmatch(scenario) and scenario.isprintable()):
+    if scenario in workspace.file.keys.scenarios and not is_folder_name(scenario):
         raise InputError(
             f"{workspace.file.place('scenarios', scenario)}: a scenario's name becomes its folder's. "
             "Use letters, digits, spaces, + - and _."
@@ -55,7 +50,7 @@ def evolve(
     first = Era.first(workspace, model, source)
     eras = [first] if scenario is None else [first, first.after(workspace, scenario)]
     start = start or ("dens" if scenario is None else "steady")
-    plan = Plan(clock, eras, scenario, str(start), _stored_start(start, first), at, until, int(frames), tolerance)
+    plan = Plan(clock, eras, scenario, start, _stored_start(start, first), at, until, int(frames), tolerance)
     folder = output / (scenario or first.model.name) / "evolution"
     on_root(lambda: require_writable(folder, plan.frames + 3))
 
@@ -70,7 +65,7 @@ def evolve(
     return summary
 
 
-def _stored_start(start: str | Path, era: Era) -> Solution | None:
+def _stored_start(start: str, era: Era) -> Solution | None:
     if start in STARTS:
         return None
     if not Path(start).exists():
@@ -92,6 +87,5 @@ def _digest(plan: Plan) -> str:
         parts += [workspace.file.keys.model_dump(mode="json"), [term.name for term in era.model.terms], era.values]
         parts += [repr((era.packs, workspace.inputs.landscape.barriers)), era.meshes.finest.points]
         parts += [part for name in era.model.layers for part in (layers[name].values, layers[name].grid[:6])]
-        trials = [Trial(term, workspace.inputs.landscape) for term in era.model.own_terms]
-        parts += [trial.at(trial.nudged) for trial in trials]
+        parts += own_term_parts(workspace, era.model.own_terms)
     return digest(*parts)

@@ -24,7 +24,7 @@ from ..results.difference import RASTERS, Difference
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
 from .baseline import Baseline
-from .models import FOLDER_NAME
+from .models import require_own_folder
 from .outputs import write_results
 from .ranking import FORECAST, FORECAST_VERSION, forecasts_page, report_forecasts
 from .scenario_keys import ScenarioKeys
@@ -47,12 +47,7 @@ class Outcome:
 
 def require_writable(workspace: Workspace, name: str, output: Path) -> None:
     file, folder = workspace.file, output / name
-    namesakes = [other for other in file.keys.scenarios if other.casefold() == name.casefold()]
-    if not FOLDER_NAME.fullmatch(name) or not name.isprintable() or len(namesakes) > 1:
-        raise InputError(
-            f"{file.place('scenarios', name)}: a scenario's name becomes its folder's. "
-            "Use letters, digits, spaces, + - and _, and let names differ by more than case."
-        )
+    require_own_folder(file, "scenario", name, file.keys.scenarios)
     check_destination(folder, (*RESULT_FILES, *_FILES))
     if (folder / store.FILE_NAME).exists() and not (folder / FORECAST).exists():
         raise InputError(f"{folder} holds a model's results. Rename the scenario, or choose another output folder.")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -17,7 +17,7 @@ from .keys import Values
 from .own_terms import own_terms, tried
 from .schema import ModelKeys
 
-FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
+_FOLDER_NAME = re.compile(r"[^./\\:*?\"<>|\s][^/\\:*?\"<>|]{0,99}(?<![.\s])")
 
 
 @dataclass(frozen=True)
@@ -52,16 +52,23 @@ class StatedModel:
         return replace(self, values=self.values | {key: float(value) for key, value in values.items()})
 
 
+def is_folder_name(name: str) -> bool:
+    return bool(_FOLDER_NAME.fullmatch(name)) and name.isprintable()
+
+
+def require_own_folder(file: StudyFile, kind: str, name: str, all_names: Iterable[str]) -> None:
+    if not is_folder_name(name) or [each.casefold() for each in all_names].count(name.casefold()) > 1:
+        raise InputError(
+            f"{file.place(f'{kind}s', name)}: a {kind}'s name becomes its folder's. "
+            "Use letters, digits, spaces, + - and _, and let names differ by more than case."
+        )
+
+
 def read_models(file: StudyFile, packs: Sequence[str], landscape: Landscape) -> dict[str, StatedModel]:
     to_fit = [name for name, keys in file.keys.barriers.items() if keys.reluctance is None]
     stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
-    folders = [name.casefold() for name in stated]
     for name in stated:
-        if not FOLDER_NAME.fullmatch(name) or not name.isprintable() or folders.count(name.casefold()) > 1:
-            raise InputError(
-                f"{file.place('models', name)}: a model's name becomes its folder's. "
-                "Use letters, digits, spaces, + - and _, and let names differ by more than case."
-            )
+        require_own_folder(file, "model", name, stated)
     models = {name: _read_model(file, name, keys, packs, landscape) for name, keys in stated.items()}
     for name in to_fit:
         if not any(f"{BARRIER}:{name}" in keys.terms for keys in stated.values()):

@@ -83,7 +83,7 @@ def make_record(workspace: Workspace) -> dict[str, Any]:
 def work_digest(workspace: Workspace, record: dict[str, Any]) -> str:
     """Changes with anything that could change a result."""
     layers = [layer.values for layer in workspace.inputs.landscape.layers.values()]
-    own = _own_term_parts(workspace, [term for stated in workspace.models.values() for term in stated.model.own_terms])
+    own = own_term_parts(workspace, [term for stated in workspace.models.values() for term in stated.model.own_terms])
     return digest(record, workspace.file.keys.model_dump(mode="json"), data_digests(workspace), *layers, *own)
 
 
@@ -97,11 +97,11 @@ def model_digest(workspace: Workspace, stated: StatedModel) -> str:
         {name: keys.model_dump(mode="json") for name, keys in workspace.file.keys.barriers.items()},
         landscape.has_shortest_paths,
         *(landscape.layers[name].values for name in sorted(model.layers)),
-        *_own_term_parts(workspace, model.own_terms),
+        *own_term_parts(workspace, model.own_terms),
     )
 
 
-def _own_term_parts(workspace: Workspace, terms: Sequence[Term]) -> list[object]:
+def own_term_parts(workspace: Workspace, terms: Sequence[Term]) -> list[object]:
     """A term that was defined in Python has no file to hash, so it is known by what it does."""
     trials = [Trial(term, workspace.inputs.landscape) for term in terms]
     return [repr([term.parameters for term in terms]), *(trial.at(trial.nudged) for trial in trials)]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import NoSolutionError
-from ..core.parallel import abort_on_surprise
 from ..core.progress import log
 from ..core.version import __version__
 from .baseline import Source
@@ -22,20 +21,10 @@ _TOLERANCE = 1e-2  # only the end of each run matters
 _MOST_STEPS = 1000
 
 
-@abort_on_surprise()
 def assess_stability(
-    workspace: Workspace,
-    model: str | None = None,
-    *,
-    source: Source | None = None,
-    scenario: str | None = None,
-    starts: int = 4,
-    diffusion_km2_per_day: float | None = None,
-    scent_days: float | None = None,
-    scent_rate: float | None = None,
+    workspace: Workspace, model: str | None, clock: Clock, *, source: Source | None, scenario: str | None, starts: int
 ) -> dict[str, Any]:
     """`starts` counts the runs: from the dens, from an even spread, and then from random places."""
-    clock = Clock.of(workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
     require_between("--starts", starts, 0, 100)
     era = Era.first(workspace, model, source)
     era = era if scenario is None else era.after(workspace, scenario)

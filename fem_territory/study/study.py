@@ -146,19 +146,19 @@ class Study:
         `start` is "dens", "uniform", "steady" or a folder. Times are in days given the diffusion rate, else in A/d.
         """
         from .evolving import evolve
+        from .timing import Clock
 
+        clock = Clock.of(self._workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
         return evolve(
             self._workspace,
             Path(output),
             model,
+            clock,
             source=source,
             start=None if start is None else os.fspath(start),
             scenario=scenario,
             at=at,
             until=until,
-            diffusion_km2_per_day=diffusion_km2_per_day,
-            scent_days=scent_days,
-            scent_rate=scent_rate,
             frames=frames,
             tolerance=tolerance,
         )
@@ -177,17 +177,10 @@ class Study:
     ) -> dict[str, Any]:
         """The steady state's leading eigenvalues, and where other starts end."""
         from .stability import assess_stability
+        from .timing import Clock
 
-        return assess_stability(
-            self._workspace,
-            model,
-            source=source,
-            scenario=scenario,
-            starts=starts,
-            diffusion_km2_per_day=diffusion_km2_per_day,
-            scent_days=scent_days,
-            scent_rate=scent_rate,
-        )
+        clock = Clock.of(self._workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
+        return assess_stability(self._workspace, model, clock, source=source, scenario=scenario, starts=starts)
 
     @abort_on_surprise()
     def fit_steps(self, output: PathLike | None = None, *, beside: Sequence[PathLike] = ()) -> "StepComparison":

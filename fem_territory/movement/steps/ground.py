@@ -14,7 +14,7 @@ from rasterio.features import geometry_mask
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from ...landscape.landscape import Landscape, covers
-from ...landscape.raster import apply
+from ...results.grid import pixels_on_outline
 from .arguments import require_number
 
 
@@ -104,13 +104,9 @@ class Ground:
         return masses
 
     def _cover(self) -> Floats:
-        half = self.pixel_size_m / 2
         cover = geometry_mask([self.area], self.shape, self.transform, invert=True).astype(float)
-        rim = self.area.boundary.buffer(1.5 * half, quad_segs=2)
-        row, column = np.nonzero(geometry_mask([rim], self.shape, self.transform, invert=True))
-        centres = apply(self.transform, np.column_stack([column, row]) + 0.5)
-        pieces = shapely.intersection(self.area, shapely.box(*(centres - half).T, *(centres + half).T))
-        cover[row, column] = (shapely.area(pieces) / self.pixel_size_m**2).round(9)
+        cut, pieces = pixels_on_outline(self.area, self.shape, self.transform)
+        cover.flat[cut] = (shapely.area(pieces) / self.pixel_size_m**2).round(9)
         return cover
 
 

@@ -3,17 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-import contourpy
 import geopandas
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, choices
 from ...landscape.landscape import covers
-from ...landscape.raster import apply
 from ...landscape.voids import nearest_values
+from ...results.contours import outlines_above
 from ...results.geotiff import DENSITY_CONTENT, write_bands
 from ...results.grid import Pixels
 from ...results.ranges import LEVELS, highest_density_regions
@@ -56,9 +54,10 @@ class SpaceUse:
             surface = np.log(np.maximum(density[nearest] / ground.cover[nearest], _TINY))
             surface -= _TIE_BREAK * ground.distance_km(self._dens[name])
             bounds, areas = highest_density_regions(surface[inside], ground.cover[inside] * ground.pixel_km**2, shares)
+            outlines = outlines_above(surface, bounds, ground.transform, ground.area)
             rows += [
-                {"pack": name, "level": level, "area_km2": area, "geometry": _above(ground, surface, bound)}
-                for level, bound, area in zip(shares, bounds, areas, strict=True)
+                {"pack": name, "level": level, "area_km2": area, "geometry": outline}
+                for level, area, outline in zip(shares, areas, outlines, strict=True)
             ]
         return geopandas.GeoDataFrame(sorted(rows, key=lambda row: -row["level"]), crs=ground.crs)
 
@@ -66,14 +65,3 @@ class SpaceUse:
 def write_density(path: Path, use: SpaceUse) -> None:
     pixels = Pixels(use.density.shape[1:], use.ground.transform, use.ground.crs)
     write_bands(path, pixels, use.pack_names, use.density, "1/km2", DENSITY_CONTENT)
-
-
-def _above(ground: Ground, surface: Floats, bound: float) -> shapely.MultiPolygon:
-    # A rim of repeated pixels carries the contour past the outline, where it is cut.
-    generator = contourpy.contour_generator(z=np.pad(surface, 1, mode="edge"), fill_type="OuterOffset")
-    polygons = []
-    for points, offsets in zip(*generator.filled(float(bound), np.inf), strict=True):
-        shell, *holes = np.split(apply(ground.transform, np.asarray(points) - 0.5), offsets[1:-1])
-        polygons.append(shapely.Polygon(shell, holes))
-    region = shapely.make_valid(shapely.MultiPolygon(polygons), method="structure", keep_collapsed=False)
-    return shapely.MultiPolygon([part for part in shapely.get_parts(region.intersection(ground.area)) if part.area])
