@@ -7,10 +7,10 @@ from multiprocessing import get_context
 
 import numpy as np
 
+from fem_territory.inference.estimate import estimate_at
 from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
 from fem_territory.inference.simulate import FixSampler
-from fem_territory.inference.uncertainty import spread_at
 from fem_territory.landscape.fixes import Fixes
 from tests.support import landscape_of, objective_for, packs_at, patches, simulated_fixes, solve
 
@@ -25,7 +25,7 @@ INDEPENDENT_FIXES, TRACK_FIXES, FIXES_PER_RELAXATION = 300, 1500, 8  # for each 
 def _covered(fixes: Fixes) -> list[bool]:
     with objective_for(landscape_of(h=patches, pixels=25), packs_at(DENS), TRUTH, fixes, 700) as objective:
         best = climb_from(objective, objective.parametrisation, objective.parametrisation.start)
-        spread, hits = spread_at(objective, best, fixes), []
+        spread, hits = estimate_at(objective, best, fixes)[0], []
         for column, true in enumerate(TRUTH.values()):
             low, high = profile(
                 objective, best, spread.information, column, spread.sandwich.thresholds[column]

@@ -19,16 +19,17 @@ REPLICATES = 64
 
 
 def bootstrap(study: str) -> dict[str, Any]:
+    from fem_territory.analysis.fit import audits
+    from fem_territory.analysis.fit.estimator import estimator_for
     from fem_territory.inference.search import no_memory
-    from fem_territory.study import audits
-    from fem_territory.study.estimating import estimator_for
-    from fem_territory.study.study import open_workspace
+    from fem_territory.studyfile.definition import read_definition
 
-    workspace = open_workspace(Path(study))
-    (stated,) = workspace.chosen(None)
-    with estimator_for(workspace, stated) as estimator:
+    definition = read_definition(Path(study))
+    (problem,) = definition.chosen()
+    numerics = definition.numerics.meshed(problem)
+    with estimator_for(problem, numerics) as estimator:
         best = estimator.search(starts=1).best
-    return {"seconds": seconds(lambda: audits.bootstrap(workspace, stated, best, REPLICATES, no_memory))}
+    return {"seconds": seconds(lambda: audits.bootstrap(problem, numerics, best, REPLICATES, 0, no_memory))}
 
 
 def split_against_serial() -> dict[str, Any]:
@@ -45,7 +46,7 @@ def split_against_serial() -> dict[str, Any]:
 
 def traffic() -> dict[str, Any]:
     """What one solve would send, whatever the number of ranks."""
-    from fem_territory.fem.blocks import PackBlocks
+    from fem_territory.fem.linear.blocks import PackBlocks
     from fem_territory.fem.ranks import RankGrid
 
     counts = Counter[str]()

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fem_territory.movement.marking.walk import SETTLING_LIFETIMES
 from fem_territory.movement.moving_borders import Borders, fit
 from fem_territory.movement.territorial_walk import measure_borders, simulate
-from fem_territory.movement.walkers import SETTLING_LIFETIMES
 
 from .measure import Row
 

@@ -12,18 +12,19 @@ from .core.version import __version__
 if TYPE_CHECKING:
     from .inference.comparison import Comparison
     from .inference.fit import Fit
-    from .inference.likelihood import Score, score
+    from .inference.likelihood import Score
     from .inference.simulate import simulate
     from .model.own_terms import term
     from .model.terms import Movement, Parameter, Site
     from .report.scene import view
     from .results.field_maps import FieldMaps
     from .results.solution import Solution
+    from .study.compare import compare
     from .study.demo import write_demo
-    from .study.field_maps import field_maps
-    from .study.forecasting import Forecast
-    from .study.initial import write_study
-    from .study.ranking import compare
+    from .study.init import write_study
+    from .study.likelihood import score
+    from .study.maps import field_maps
+    from .study.predict import Forecast
     from .study.study import Study
 
 __all__ = [
@@ -55,22 +56,22 @@ __all__ = [
 _HOMES = {
     "Comparison": ".inference.comparison",
     "FieldMaps": ".results.field_maps",
-    "field_maps": ".study.field_maps",
+    "field_maps": ".study.maps",
     "Fit": ".inference.fit",
-    "Forecast": ".study.forecasting",
-    "compare": ".study.ranking",
+    "Forecast": ".study.predict",
+    "compare": ".study.compare",
     "simulate": ".inference.simulate",
     "Score": ".inference.likelihood",
     "Solution": ".results.solution",
     "Study": ".study.study",
-    "score": ".inference.likelihood",
+    "score": ".study.likelihood",
     "Movement": ".model.terms",
     "Parameter": ".model.terms",
     "Site": ".model.terms",
     "term": ".model.own_terms",
     "view": ".report.scene",
     "write_demo": ".study.demo",
-    "write_study": ".study.initial",
+    "write_study": ".study.init",
 }
 
 

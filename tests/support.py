@@ -72,7 +72,8 @@ def model_for(values):
 
 
 def solver_for(landscape, packs, values, size_m=400, meshes=None, **settings):
-    from fem_territory.fem.solver import Solver, SolverSettings
+    from fem_territory.fem.settings import SolverSettings
+    from fem_territory.fem.solver import Solver
     from fem_territory.meshing.generate import mesh_landscape
 
     meshes = meshes or mesh_landscape(landscape, den_points(packs), size_m)
@@ -96,9 +97,9 @@ def simulated_fixes(solution, per_pack, seed):
 @contextmanager
 def objective_for(landscape, packs, values, fixes, size_m, fixed=(), fit_dens=False):
     """The likelihood of the model that has these parameters. Only the `fixed` ones keep their values."""
+    from fem_territory.analysis.fit.estimator import SEARCH_QUADRATURE_POINTS
     from fem_territory.fem.objective import TerritoryObjective
     from fem_territory.inference.unknowns import parametrise
-    from fem_territory.study.estimating import SEARCH_QUADRATURE_POINTS
 
     with solver_for(landscape, packs, values, size_m, max_quadrature_points=SEARCH_QUADRATURE_POINTS) as solver:
         held = {key: values[key] for key in fixed}

@@ -89,13 +89,13 @@ def mesh(study: StudyPath, output: Output, size: MeshSize = None) -> None:
 @app.command()
 def solve(study: StudyPath, output: Output, model: ModelName = None, size: MeshSize = None, petsc: Petsc = "") -> None:
     """Solve each model at the study's values, into DIR/NAME/."""
-    from ..study.solving import solve_each
-    from ..study.study import open_workspace
+    from ..study.solve import solve_each
+    from ..studyfile.definition import read_definition
     from .results import show_solved
     from .terminal import progress
 
     with progress():
-        outcomes = solve_each(open_workspace(study, size, petsc), model, output)
+        outcomes = solve_each(read_definition(study, size, petsc), model, output)
     show_solved([outcome for outcome in outcomes if isinstance(outcome, dict)], output)
     raise_failures(outcome for outcome in outcomes if isinstance(outcome, ft.NoSolutionError))
 

@@ -14,7 +14,7 @@ def doctor(as_json: AsJson = False) -> None:
     It exits 1 where it finds a fault. Under mpirun or srun it checks that launcher.
     """
     from ..core.progress import log
-    from ..study.diagnosis import diagnose
+    from ..study.doctor import diagnose
     from .terminal import progress, say, show_json
 
     with progress():

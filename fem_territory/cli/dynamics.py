@@ -153,6 +153,6 @@ def _show_scent_assumption(result: dict[str, Any]) -> None:
 
 
 def _time(result: dict[str, Any], key: str) -> str:
-    from ..study.timing import time_text
+    from ..analysis.time.clock import time_text
 
     return "" if result[key] is None else time_text(result[key], result[f"{key}_days"])

@@ -27,7 +27,7 @@ def maps(
     pairs: Annotated[int, Option(metavar="N", help="The N pairs that meet most get a raster band each.")] = 28,
 ) -> None:
     """Map scent, meetings, borders and buffer zones from a solution."""
-    from ..study.field_maps import field_maps
+    from ..study.maps import field_maps
     from .terminal import progress, say, show_table, show_warnings
 
     folder = output or (solution.parent if solution.is_file() else solution) / "maps"

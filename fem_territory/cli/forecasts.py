@@ -23,7 +23,7 @@ def predict(
 
     With the folder of a fit as DIR, they join its report.
     """
-    from ..study.ranking import forecasts_page
+    from ..outputs.report_folder import forecasts_page
     from .results import show_forecast
     from .terminal import progress, say, show_json, show_warnings
 

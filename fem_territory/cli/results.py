@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..landscape.fix_files import describe_dropped
+from ..landscape.readers.fixes import describe_dropped
+from ..model.keys import Key
 from .terminal import say, show_table, show_warnings
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def show_comparison(comparison: "Comparison", output: Path) -> None:
             (
                 key,
                 *(
-                    "open" if value is None else f"{value:.{8 if key.startswith('den_') else 4}g}"
+                    "open" if value is None else f"{value:.{8 if Key.parse(key).is_den else 4}g}"
                     for value in (best.parameters[key], *ends)
                 ),
             )

@@ -24,8 +24,8 @@ def random_walk(
     as_json: AsJson = False,
 ) -> None:
     """Set a free walk beside its master equation and its limit."""
+    from ..gallery.random_walk import PICTURE, run_random_walk
     from ..movement.random_walk import RandomWalk
-    from ..study.free_walk import PICTURE, run_random_walk
     from .terminal import say, show_json, show_table
 
     found = on_root(lambda: run_random_walk(RandomWalk(delta, tau, dimensions), steps, walkers, seed, output))
@@ -50,7 +50,7 @@ def fit_steps(
     as_json: AsJson = False,
 ) -> None:
     """Fit step selection to timed fixes, into DIR/steps/."""
-    from ..study.step_fitting import FOLDER, PICTURE, summarise_steps
+    from ..outputs.steps import FOLDER, PICTURE, summarise_steps
     from ..study.study import Study
     from .terminal import progress, say, show_json, show_warnings
 

@@ -1,7 +1,8 @@
 """The failures that a user can mend. Their messages name the place and the remedy."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class TerritoryError(Exception):
@@ -39,3 +40,20 @@ def choices(name: str, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(name.casefold(), by_folded, n=1):
         return f'Did you mean "{by_folded[nearest[0]]}"?'
     return f"Choose from {listed(by_folded.values(), 20)}." if by_folded else "There are none."
+
+
+@contextmanager
+def needing(need: str, package: str) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, OSError) as error:  # OSError: a library that the module loads is missing
+        raise InputError(f"{need} ({error}). Run through ./run, or install {package} from conda-forge.") from None
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Say where in the study the remedy lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

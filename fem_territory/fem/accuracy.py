@@ -11,7 +11,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..meshing.mesh import NestedMeshes, signed_areas
 from ..meshing.quadratic import prolong_quadratic
-from .nested import SteadyState
+from .nested import NestedState
 from .space import Space
 
 SHARE_OF_TIME = 0.999  # the error is the largest over the ground where the packs spend this much of their time
@@ -31,7 +31,7 @@ class Accuracy:
     sources: Floats  # for each cell of the last mesh but one: the error's rise across it, times its importance
 
     @classmethod
-    def of(cls, meshes: NestedMeshes, space: Space, third: Floats, state: SteadyState) -> "Accuracy":
+    def of(cls, meshes: NestedMeshes, space: Space, third: Floats, state: NestedState) -> "Accuracy":
         """`third` is the shape on the last mesh but two."""
         ranks, (parent, mesh), count = space.ranks, meshes.levels[-3:-1], third.shape[1]
         coarse, shape = state.coarse.shape, state.shape

@@ -8,17 +8,19 @@ The means vary smoothly with the mesh size, which is what lets extrapolation wor
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.caching import remembered
 from ..core.parallel import on_every_rank
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadrature import Quadrature
 from ..model.model import Model, SampledSite, with_dens
-from ..model.terms import Field, Movement
+from ..model.terms import Movement
+from ..results.density import Places
 from .crossings import CrossingSampler
 from .space import Space
 
@@ -58,11 +60,10 @@ class CoefficientSampler:
         self._landscape, self._model, self._meshes, self._spaces = landscape, model, meshes, spaces
         self._quadrature = quadrature
         self._crossings = CrossingSampler(landscape, model, meshes.barrier_lines)
-        self._quadrature_site = {name: landscape.layers[name].sample(quadrature.points) for name in model.layers}
+        self.places = Places.quadrature(landscape, quadrature)
         self._points = [mesh.points[space.vertices] for mesh, space in zip(meshes.levels, spaces, strict=True)]
         self._vertex_sites = [SampledSite(landscape.layers, points) for points in self._points]
         self._hat_areas = self._hat_integrals(np.ones(len(quadrature.points)))
-        self._potentials: dict[tuple[float, ...], Field] = {}
         self._habitats: dict[tuple[float, ...], list[_Habitat]] = {}
 
     def sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
@@ -97,20 +98,13 @@ class CoefficientSampler:
         offsets = self._points[level] - den_points(packs)[:, None]
         return np.hypot(offsets[..., 0], offsets[..., 1])
 
-    def quadrature_potential(self, values: Mapping[str, float], pack: Pack) -> Field:
-        """A pack's potential at the quadrature points. The latest two are remembered, for packs that share them."""
-        key = self._model.habitat_values(values, pack.name)
-        return _remembered(
-            self._potentials, key, lambda: self._model.movement(self._quadrature_site, values, pack.name).potential, 2
-        )
-
     def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[_Habitat]:
         """On every mesh. The latest few are remembered."""
         key = self._model.habitat_values(values, pack.name)
-        return _remembered(self._habitats, key, lambda: self._local_means(values, pack), keep + 8)
+        return remembered(self._habitats, key, lambda: self._local_means(values, pack), keep + 8)
 
     def _local_means(self, values: Mapping[str, float], pack: Pack) -> list[_Habitat]:
-        movement = self._model.movement(self._quadrature_site, values, pack.name)
+        movement = self._model.movement(self.places.site, values, pack.name)
         if np.ndim(movement.potential) == np.ndim(movement.log_mobility) == 0:
             speed, even = float(movement.log_mobility), np.ones(1)
             return [
@@ -139,13 +133,6 @@ class CoefficientSampler:
         for mesh in reversed(self._meshes.levels[:-1]):
             integrals.insert(0, mesh.restrict(integrals[0]))
         return integrals
-
-
-def _remembered(cache: dict[Any, T], key: object, compute: Callable[[], T], keep: int) -> T:
-    cache[key] = value = cache.pop(key) if key in cache else compute()
-    if len(cache) > keep:
-        del cache[next(iter(cache))]
-    return value
 
 
 def _rows(movements: list[Movement], part: str) -> Floats:

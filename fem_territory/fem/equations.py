@@ -13,9 +13,9 @@ import numpy as np
 from ..core.arrays import Floats
 from ..model.scent import Scent, steady_scent
 from .assembly import Assembler, PackState
-from .blocks import PackBlocks
 from .coefficients import Coefficients
 from .crossings import WithCrossings
+from .linear.blocks import PackBlocks
 from .space import Space
 
 

@@ -20,7 +20,7 @@ CoefficientsOn = Callable[[int], Coefficients]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LevelState:
     """How far one mesh got."""
 
     coefficients: Coefficients
@@ -40,16 +40,16 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class SteadyState:
-    outcomes: tuple[Outcome, ...]  # on the finest meshes, of which there are at least two
+class NestedState:
+    outcomes: tuple[LevelState, ...]  # on the finest meshes, of which there are at least two
     correction: Floats | None  # Richardson's; None where the coarser mesh has no solution
 
     @property
-    def coarse(self) -> Outcome:
+    def coarse(self) -> LevelState:
         return self.outcomes[-2]
 
     @property
-    def fine(self) -> Outcome:
+    def fine(self) -> LevelState:
         return self.outcomes[-1]
 
     @property
@@ -69,12 +69,12 @@ class NestedNewton:
         persist: bool,
         tolerance: float,
         hint: Floats | None,
-    ) -> SteadyState:
+    ) -> NestedState:
         """A coarse mesh that stalls hands on its furthest state. Without `persist`, only the coarsest may.
 
         `hint` is a guess at the shape on the coarsest mesh.
         """
-        outcomes: list[Outcome] = []
+        outcomes: list[LevelState] = []
         for index, newton in enumerate(self.levels):
             coefficients, guess = coefficients_on(index), None
             if not outcomes and hint is not None:
@@ -95,13 +95,13 @@ class NestedNewton:
         return self._extrapolated(outcomes)
 
     def from_earlier(
-        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: SteadyState, tolerance: float
-    ) -> SteadyState | None:
+        self, coefficients_on: CoefficientsOn, packs: tuple[Pack, ...], earlier: NestedState, tolerance: float
+    ) -> NestedState | None:
         """The state, from that at other values, or None. Each mesh starts from the coarser one's change."""
         first = len(self.levels) - 2
         while self.levels[first].equations.blocks.can_cycle and self._is_sound_at(earlier, first - 1):
             first -= 1  # cycles need the coarser meshes at the same values
-        outcomes: list[Outcome] = []
+        outcomes: list[LevelState] = []
         for index in range(first, len(self.levels)):
             coefficients, shape = coefficients_on(index), earlier.outcomes[index - len(self.levels)].shape
             if outcomes:
@@ -115,7 +115,7 @@ class NestedNewton:
         self._require_steady_state(outcomes[-2], outcomes[-1], packs, "")
         return self._extrapolated(outcomes)
 
-    def third_shape(self, coefficients_on: CoefficientsOn, state: SteadyState, tolerance: float) -> Floats | None:
+    def third_shape(self, coefficients_on: CoefficientsOn, state: NestedState, tolerance: float) -> Floats | None:
         """The shape on the last mesh but two, which is solved now if it was passed over. None where there is none."""
         index = len(self.levels) - 3
         if index < 0 or state.correction is None:
@@ -128,7 +128,7 @@ class NestedNewton:
         outcome = reached and self._finish(index, coefficients, path, reached)
         return outcome.shape if outcome and outcome.is_sound else None
 
-    def mesh_errors(self, state: SteadyState) -> Floats | None:
+    def mesh_errors(self, state: NestedState) -> Floats | None:
         """For each pack, an estimate of the finest mesh's mean error in log u."""
         if state.correction is None:
             return None
@@ -147,15 +147,15 @@ class NestedNewton:
         fine[:, : thirds.shape[1]] += thirds
         return -thirds, fine
 
-    def _extrapolated(self, outcomes: list[Outcome]) -> SteadyState:
+    def _extrapolated(self, outcomes: list[LevelState]) -> NestedState:
         coarse, fine = outcomes[-2:]
-        return SteadyState(tuple(outcomes), self.correction(coarse.shape, fine.shape) if coarse.is_sound else None)
+        return NestedState(tuple(outcomes), self.correction(coarse.shape, fine.shape) if coarse.is_sound else None)
 
-    def _is_sound_at(self, state: SteadyState, index: int) -> bool:
+    def _is_sound_at(self, state: NestedState, index: int) -> bool:
         from_end = len(self.levels) - index
         return from_end <= len(state.outcomes) and state.outcomes[-from_end].is_sound
 
-    def _next_shape(self, outcomes: list[Outcome]) -> Floats:
+    def _next_shape(self, outcomes: list[LevelState]) -> Floats:
         """A guess at the next mesh's shape. Where two meshes agree fairly well, it follows their trend."""
         meshes, last = self.meshes.levels[: len(outcomes)], outcomes[-1].shape
         if len(outcomes) > 1 and all(outcome.is_complete and outcome.is_a_start for outcome in outcomes[-2:]):
@@ -168,7 +168,7 @@ class NestedNewton:
         space = self.levels[index].equations.space
         return space.normalised(space.from_mesh_order(shape) + coefficients.potential)
 
-    def _finish(self, index: int, coefficients: Coefficients, path: Path, reached: Waypoint) -> Outcome:
+    def _finish(self, index: int, coefficients: Coefficients, path: Path, reached: Waypoint) -> LevelState:
         newton = self.levels[index]
         space = newton.equations.space
         log_density = newton.finish(reached.density)
@@ -176,10 +176,10 @@ class NestedNewton:
         moved = self._ranks.largest(space.integral(np.abs(np.exp(log_density) - reached.density)))
         health = guards.Health.of(newton.equations, reached.density)
         shape = space.to_mesh_order(log_density - coefficients.potential)
-        return Outcome(coefficients, reached, path.is_end(reached), health, moved if is_positive else np.inf, shape)
+        return LevelState(coefficients, reached, path.is_end(reached), health, moved if is_positive else np.inf, shape)
 
     def _require_steady_state(
-        self, coarser: Outcome | None, last: Outcome, packs: tuple[Pack, ...], failure: str
+        self, coarser: LevelState | None, last: LevelState, packs: tuple[Pack, ...], failure: str
     ) -> None:
         are_comparable = coarser is not None and coarser.is_complete and last.is_complete
         collapsed = guards.collapsed(last.health, coarser.health if coarser and are_comparable else None)

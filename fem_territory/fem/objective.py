@@ -14,9 +14,11 @@ from ..inference.unknowns import Parametrisation
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Pack, covers, den_points
 from ..meshing.mesh import signed_areas
+from ..model.keys import Values
 from ..model.model import SampledSite, with_dens
-from ..results.solution import Solution, with_strays
-from .nested import SteadyState
+from ..results.density import Places, with_strays
+from ..results.solution import Solution
+from .nested import NestedState
 from .sensitivity import Sensitivity
 from .solver import Solver
 
@@ -34,7 +36,7 @@ class _Observed:
     pack: Pack
     indices: Ints  # among all the fixes
     interpolation: csr_array
-    site: SampledSite
+    places: Places
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,7 @@ class _Scored:
 
     masses: Floats  # at the quadrature points; they add up to 1
     log_integral: float
-    potential: Floats | float  # at the fixes, like what follows
-    log_likelihood: Floats
+    log_likelihood: Floats  # at the fixes, like what follows
     resident: Floats | float  # the chance that a fix is no outlier
     stray_share: float
 
@@ -59,16 +60,16 @@ class TerritoryObjective:
         for index, pack in zip(solver.ranks.packs, solver.own_packs, strict=True):
             indices = np.flatnonzero(fixes.pack == index)
             points = fixes.points[indices]
-            site = SampledSite(solver.landscape.layers, points)
-            self._observed.append(_Observed(pack, indices, solver.mesh.interpolation(points), site))
-        self._state: SteadyState | None = None
+            interpolation, site = solver.mesh.interpolation(points), SampledSite(solver.landscape.layers, points)
+            self._observed.append(_Observed(pack, indices, interpolation, Places(site, interpolation.dot)))
+        self._state: NestedState | None = None
         self._sensitivities: dict[int, Sensitivity] = {}
 
     @property
     def count(self) -> float:
         return float(self.weights.sum())
 
-    def start_from(self, state: SteadyState | None) -> None:
+    def start_from(self, state: NestedState | None) -> None:
         """Go on from this state, with no trace of any other solve."""
         self._state = state
         for level in self.solver.levels:
@@ -143,7 +144,7 @@ class TerritoryObjective:
         return self.solver.solution(self._values, self.state)
 
     @property
-    def state(self) -> SteadyState:
+    def state(self) -> NestedState:
         assert self._state is not None, "call value() first"
         return self._state
 
@@ -153,19 +154,16 @@ class TerritoryObjective:
         return float(self.solver.ranks.pack_sum(by_pack)[0])
 
     def _score(self, observed: _Observed, shape: Floats) -> _Scored:
-        solver, quadrature = self.solver, self.solver.quadrature
-        log_density = quadrature.interpolate(shape) + solver.sampler.quadrature_potential(self._values, observed.pack)
+        solver, model, name = self.solver, self.solver.model, observed.pack.name
+        log_density = solver.sampler.places.log_density(model, self._values, name, shape)
         peak = log_density.max()
-        masses = np.exp(log_density - peak) * quadrature.weights_km2
+        masses = np.exp(log_density - peak) * solver.quadrature.weights_km2
         log_integral = float(peak + np.log(masses.sum()))
-        movement = solver.model.movement(observed.site, self._values, observed.pack.name)
-        share, at_fixes = (
-            float(movement.stray_share),
-            observed.interpolation @ shape + movement.potential - log_integral,
-        )
+        share = float(model.movement(observed.places.site, self._values, name).stray_share)
+        at_fixes = observed.places.log_density(model, self._values, name, shape) - log_integral
         log_likelihood = with_strays(at_fixes, share, solver.landscape.area_km2)
         resident = self._resident(at_fixes, log_likelihood, share)
-        return _Scored(masses / masses.sum(), log_integral, movement.potential, log_likelihood, resident, share)
+        return _Scored(masses / masses.sum(), log_integral, log_likelihood, resident, share)
 
     @staticmethod
     def _resident(log_density: Floats, log_likelihood: Floats, share: float) -> Floats | float:
@@ -183,14 +181,18 @@ class TerritoryObjective:
         for row, (observed, scored) in enumerate(zip(self._observed, self._scored, strict=True)):
             pack = observed.pack
             if model.habitat_values(values, pack.name) != model.habitat_values(self._values, pack.name):
-                change = sampler.quadrature_potential(values, pack) - sampler.quadrature_potential(self._values, pack)
-                at_fixes = model.movement(observed.site, values, pack.name).potential - scored.potential
+                change, at_fixes = (self._rise(each, values, pack.name) for each in (sampler.places, observed.places))
                 yield scored.resident * (at_fixes - np.dot(scored.masses, change).sum()) / step
             elif self._moves_strays(row, column):
                 log_density = np.log(scored.resident / (1 - scored.stray_share) + 1e-300) + scored.log_likelihood
                 yield self._stray_score(row, column, log_density, scored.log_likelihood)
             else:
                 yield None
+
+    def _rise(self, places: Places, values: Values, pack: str) -> Floats | float:
+        """Of the potential, from the present values to these."""
+        model = self.solver.model
+        return places.potential(model, values, pack) - places.potential(model, self._values, pack)
 
     def _moves_strays(self, row: int, column: int) -> bool:
         return self.unknowns[column].key == self.solver.model.key("epsilon", self._observed[row].pack.name)
@@ -203,11 +205,12 @@ class TerritoryObjective:
     def _at_nodes(self, row: int, shape_slopes: Floats) -> tuple[Floats, Floats]:
         """One pack's log density at the nodes, and its slopes, with a row for each unknown."""
         model, name = self.solver.model, self._observed[row].pack.name
-        potential, slopes = model.movement(self._node_site, self._values, name).potential, shape_slopes.copy()
+        slopes = shape_slopes.copy()
         for column, (values, step) in enumerate(map(self._nudged, range(len(self.unknowns)))):
             if model.habitat_values(values, name) != model.habitat_values(self._values, name):
-                slopes[column] += (model.movement(self._node_site, values, name).potential - potential) / step
-        log_density = self.state.fine.shape[row] + potential - self._scored[row].log_integral
+                slopes[column] += self._rise(self._nodes, values, name) / step
+        log_density = self._nodes.log_density(model, self._values, name, self.state.fine.shape[row])
+        log_density -= self._scored[row].log_integral
         masses = np.exp(log_density) * self._node_areas_km2
         return log_density - np.log(masses.sum()), slopes - (slopes @ masses / masses.sum())[:, None]
 
@@ -236,8 +239,8 @@ class TerritoryObjective:
         return self._sensitivity(level).cause(self.solver.sampler.sample(level, self.solver.own_packs, values), step)
 
     @cached_property
-    def _node_site(self) -> SampledSite:
-        return SampledSite(self.solver.landscape.layers, self.solver.mesh.nodes)
+    def _nodes(self) -> Places:
+        return Places.nodes(self.solver.landscape, self.solver.mesh)
 
     @cached_property
     def _node_areas_km2(self) -> Floats:

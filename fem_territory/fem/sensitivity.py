@@ -20,7 +20,7 @@ from ..core.errors import NoSolutionError
 from ..core.parallel import abort_on_surprise
 from .coefficients import Coefficients
 from .equations import Equations
-from .nested import Outcome
+from .nested import LevelState
 
 _LEAST_DENSITY = 1e-280
 
@@ -28,7 +28,7 @@ _LEAST_DENSITY = 1e-280
 class Sensitivity:
     """Valid until the equations are solved again. Fields are shapes (log u - potential) in the mesh's order."""
 
-    def __init__(self, equations: Equations, outcome: Outcome) -> None:
+    def __init__(self, equations: Equations, outcome: LevelState) -> None:
         self._equations, self._space, self._coefficients = equations, equations.space, outcome.coefficients
         log_density = self._space.from_mesh_order(outcome.shape) + outcome.coefficients.potential
         self._density = np.maximum(np.exp(log_density), _LEAST_DENSITY)

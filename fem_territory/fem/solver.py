@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from mpi4py import MPI
@@ -15,32 +14,23 @@ from ..core.progress import Stopwatch
 from ..landscape.landscape import Landscape, Pack, relative_sizes
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import QuadraticMesh
-from ..meshing.quadrature import MAX_POINTS
 from ..model.model import Model, with_dens
-from ..results.solution import Diagnostics, Solution, quadrature_for
+from ..results.density import quadrature_for
+from ..results.diagnostics import Diagnostics
+from ..results.solution import Solution
 from . import guards
 from .accuracy import Accuracy
 from .assembly import EdgeAssembler, FormAssembler
 from .coefficients import CoefficientSampler
 from .equations import Equations
-from .nested import CoefficientsOn, NestedNewton, SteadyState
+from .nested import CoefficientsOn, NestedNewton, NestedState
 from .newton import Newton
 from .options import petsc_options, unused
 from .ranks import RankGrid
+from .settings import SolverSettings
 from .space import Space
 
 _NEWTON_SHARE, _LOOSEST_NEWTON = 1e-3, 1e-5
-
-
-@dataclass(frozen=True)
-class SolverSettings:
-    assembly: Literal["edges", "form"] = "edges"
-    petsc_options: Mapping[str, str] = field(default_factory=dict)
-    max_quadrature_points: int = MAX_POINTS
-    multigrid_from: float = 3_000  # vertices; smaller meshes are factored
-    mesh_tolerance: float | None = None  # in log u, where the meshes are made to meet one
-    splits_packs: bool = True  # or else every rank takes a part of the mesh, for all the packs
-    is_alone: bool = False  # each rank solves by itself
 
 
 class Solver:
@@ -118,11 +108,11 @@ class Solver:
     def steady_state(
         self,
         values: Mapping[str, float],
-        earlier: SteadyState | None = None,
+        earlier: NestedState | None = None,
         persist: bool = True,
         tolerance: float = 0.0,
         start: Solution | None = None,
-    ) -> SteadyState:
+    ) -> NestedState:
         """Start from an `earlier` state where that works. Without `persist`, give up where coarse meshes fail.
 
         `tolerance` loosens Newton's own, from an earlier state.
@@ -136,7 +126,7 @@ class Solver:
             hint = self._hint(start) if start else None
             return self.nested.from_nothing(coefficients_on, packs, persist, self._newton_tolerance, hint)
 
-    def accuracy(self, values: Mapping[str, float], state: SteadyState) -> Accuracy | None:
+    def accuracy(self, values: Mapping[str, float], state: NestedState) -> Accuracy | None:
         """None without a solution on each of three meshes."""
         with self.solving():
             third = self.nested.third_shape(self._coefficients(values), state, self._newton_tolerance)
@@ -164,12 +154,11 @@ class Solver:
             ]
         )
 
-    def solution(self, values: Mapping[str, float], state: SteadyState, accuracy: Accuracy | None = None) -> Solution:
+    def solution(self, values: Mapping[str, float], state: NestedState, accuracy: Accuracy | None = None) -> Solution:
         shape, errors = state.shape, self.nested.mesh_errors(state)
         with self.stopwatch.stage("normalise"):
             for row, pack in zip(shape, self.own_packs, strict=True):
-                potential = self.sampler.quadrature_potential(values, pack)
-                row -= self.quadrature.log_integral(self.quadrature.interpolate(row) + potential)
+                row -= self.quadrature.log_integral(self.sampler.places.log_density(self.model, values, pack.name, row))
         warnings = guards.load_cautions(state.fine.health)
         if self._settings.mesh_tolerance is None:
             warnings += guards.mesh_cautions(self.packs, errors, self.meshes.size_m)

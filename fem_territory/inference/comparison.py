@@ -1,7 +1,7 @@
 """Ranking fitted models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import pairwise, permutations
 from typing import Any
 
@@ -57,7 +57,7 @@ class Comparison:
     @property
     def tests(self) -> list[dict[str, Any]]:
         """Likelihood-ratio tests, for every pair of which one model is a special case of the other."""
-        return [ratio_test(small, large) for small, large in permutations(self.fits, 2) if is_nested(small, large)]
+        return [asdict(ratio_test(*pair)) for pair in permutations(self.fits, 2) if is_nested(*pair)]
 
     def table(self) -> list[dict[str, Any]]:
         relative = np.exp([(self.best.aic - fit.aic) / 2 for fit in self.fits])

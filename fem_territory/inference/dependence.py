@@ -88,3 +88,15 @@ class Sandwich:
     def thresholds(self) -> Floats:
         """The drop in each unknown's profile that bounds its 95% interval."""
         return self.inflation * self.quantiles**2 / 2
+
+
+def mean_error(values: Floats, blocks: Ints) -> tuple[float, int]:
+    """The standard error of a mean, from its sums over blocks, and that error's degrees of freedom."""
+    sums = np.bincount(np.unique(blocks, return_inverse=True)[1], values - values.mean())
+    return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)) / len(values)), len(sums) - 1
+
+
+def mean_interval(values: Floats, blocks: Ints) -> list[float] | None:
+    """At 95%. One block gives none."""
+    error, freedom = mean_error(values, blocks)
+    return (values.mean() + stdtrit(freedom, [0.025, 0.975]) * error).tolist() if freedom else None

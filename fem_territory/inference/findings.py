@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.errors import listed
+from ..model.keys import Key
+from ..model.terms import IDLE_WITHOUT
 from .fit import Fit
 
 _RIDGE_CORRELATION = 0.9
@@ -39,25 +41,29 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
 
 
 def _of_parameters(fit: Fit) -> Iterator[str]:
-    has_no_response = all(value == 0 for key, value in fit.parameters.items() if key.partition("[")[0] == "beta")
-    unlimited = [key for key, ends in fit.intervals.items() if None in ends or (has_no_response and key == "m")]
+    acting = {Key.parse(key).name for key, value in fit.parameters.items() if value != 0}
+    idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in acting]
+    unlimited = [key for key, ends in fit.intervals.items() if None in ends or key in idle]
     if unlimited:
         yield f"{listed(unlimited)} is not identified: the fixes do not limit it. Hold it fixed, or drop its term."
     walled = [
         key
         for key, profile in fit.profiles.items()
-        if key in ("beta", "m") and key not in unlimited and profile["drop"][-1] < profile["threshold"] / 2
+        if key in (*IDLE_WITHOUT, *IDLE_WITHOUT.values())
+        and key not in unlimited
+        and profile["drop"][-1] < profile["threshold"] / 2
     ]
     if walled:
         yield f"The interval of {listed(walled)} ends where no steady state was found, and not where the fixes object."
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
     if on_bound:
         yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
-    if {"beta", "m"} <= set(fit.estimated) - {*unlimited, *on_bound}:
-        beta, m = fit.estimated.index("beta"), fit.estimated.index("m")
-        correlation = fit.covariance[beta][m] / (fit.standard_errors["beta"] * fit.standard_errors["m"])
-        if abs(correlation) > _RIDGE_CORRELATION:
-            yield (
-                f"beta and m lie on a ridge (correlation {correlation:.2f}): they are not identified apart as well as "
-                "together. Read them from their joint surface."
-            )
+    for second, first in IDLE_WITHOUT.items():
+        if {first, second} <= set(fit.estimated) - {*unlimited, *on_bound}:
+            covariance = fit.covariance[fit.estimated.index(first)][fit.estimated.index(second)]
+            correlation = covariance / (fit.standard_errors[first] * fit.standard_errors[second])
+            if abs(correlation) > _RIDGE_CORRELATION:
+                yield (
+                    f"{first} and {second} lie on a ridge (correlation {correlation:.2f}): they are not identified "
+                    "apart as well as together. Read them from their joint surface."
+                )

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.text_files import write_json
 
-FILE_NAME = "fit.json"
+FIT_FILE = "fit.json"
 FORMAT_VERSION = 1
 
 
@@ -74,9 +74,9 @@ class Fit(Candidate):
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Fit":
         """Open the fit that `fit` stored in a folder."""
-        path = Path(folder, FILE_NAME)
+        path = Path(folder, FIT_FILE)
         if not path.is_file():
-            raise InputError(f"{folder} holds no {FILE_NAME}. Name a model's folder that `fem-territory fit` wrote.")
+            raise InputError(f"{folder} holds no {FIT_FILE}. Name a model's folder that `fem-territory fit` wrote.")
         try:
             content = json.loads(path.read_bytes())
             if content.pop("format_version") > FORMAT_VERSION:

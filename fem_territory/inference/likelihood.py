@@ -1,23 +1,12 @@
-"""The likelihood evaluator: any fixes against a stored solution."""
+"""The likelihood of fixes under a density."""
 
-import os
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.atomic import replace_file
-from ..core.errors import InputError, choices
-from ..core.text_files import write_csv
-from ..landscape.columns import Columns
-from ..landscape.crs import parse_crs
-from ..landscape.fix_files import FixReader
 from ..landscape.fixes import Fixes
-from ..landscape.table import Table
-from ..results.solution import Probe, Solution
-
-_COLUMN = "log_density"
+from ..results.density import Density
 
 
 @dataclass(frozen=True)
@@ -37,69 +26,13 @@ class Score:
     log_density: Floats = field(repr=False)  # for each row of the table, in order; NaN where it was dropped
 
 
-def score(
-    solution: Solution,
-    fixes: str | os.PathLike[str],
-    *,
-    pack: str | None = None,
-    x: str | None = None,
-    y: str | None = None,
-    crs: str | int | None = None,
-    sheet: str | None = None,
-    skip_unscorable: bool = False,
-    per_fix: str | os.PathLike[str] | None = None,
-) -> Score:
-    """Score a table of fixes.
-
-    `pack`, `x` and `y` name its columns where they are not plain, and `crs` is that of x and y. `sheet` picks a
-    workbook's sheet or a vector file's layer. A fix outside the
-    study area, or of a pack that the solution lacks, is an error unless `skip_unscorable` is set. `per_fix` names
-    a CSV file to write: the table, with each row's log density.
-    """
-    if per_fix is not None and Path(per_fix).resolve() == Path(fixes).resolve():
-        raise InputError(f"{per_fix} is the table of fixes itself. Give --per-fix another name.")
-    landscape = solution.landscape
-    columns = Columns("--{}", pack, x, y, None if crs is None else parse_crs(crs, "--crs"), time=())
-    reader = FixReader(columns, landscape.crs, landscape.area, sheet)
-    table = reader.table(Path(fixes), as_text=per_fix is not None)
-    found = reader.fixes_in(table)
-    if not len(found):
-        raise InputError(f"{fixes}: no row has both a pack and coordinates. Check --x and --y.")
-    remedy = "Pass --skip-unscorable to leave such rows out."
-    is_stranger = found.positions_in(solution.pack_names) < 0
-    if is_stranger.all() or (is_stranger.any() and not skip_unscorable):
-        first = int(is_stranger.argmax())
-        name = found.names[found.pack[first]]
-        raise InputError(
-            f'{table.place(found.rows[first])}: the solution has no pack "{name}". '
-            f"{choices(name, solution.pack_names)} {remedy}"
-        )
-    scorable = found.for_packs(solution.pack_names).inside(landscape.area, skip_unscorable, remedy)
-    result = score_fixes(solution, scorable)
-    if per_fix is not None:
-        _write_per_fix(Path(per_fix), table, result.log_density)
-    return result
-
-
-def score_fixes(solution: Solution, fixes: Fixes) -> Score:
+def score_fixes(solution: Density, fixes: Fixes) -> Score:
     """Score fixes that lie in the study area, and whose packs are numbered as the solution's."""
     by_row, packs = np.full(len(fixes) + sum(fixes.dropped.values()), np.nan), {}
     for index, name in enumerate(solution.pack_names):
         own = fixes.pack == index
         if own.any():
-            by_row[fixes.rows[own]] = values = Probe(solution, fixes.points[own]).log_likelihood(index)
+            by_row[fixes.rows[own]] = values = solution.log_likelihood_at(solution.locate(fixes.points[own]), index)
             packs[name] = PackScore(len(values), float(values.sum()))
     total = sum(each.log_likelihood for each in packs.values())
     return Score(total, len(fixes), packs, dict(fixes.dropped), by_row)
-
-
-def _write_per_fix(path: Path, table: Table, log_density: Floats) -> None:
-    kept = [index for index, name in enumerate(table.header) if name != _COLUMN]  # an earlier score gives way
-    rows = (
-        [*(row[index] for index in kept), "" if np.isnan(value) else value]
-        for row, value in zip(
-            table.cells.astype(object).fillna("").to_numpy().tolist(), log_density.tolist(), strict=True
-        )
-    )
-    with replace_file(path) as scratch:
-        write_csv(scratch, [*(table.header[index] for index in kept), _COLUMN], rows)

@@ -1,16 +1,28 @@
 """Likelihood-ratio tests between nested models."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ..model.model import DEN_PARAMETERS
+from ..model.keys import DEN_PARAMETERS, Key
+from ..model.terms import IDLE_WITHOUT
 from .fit import Candidate
 
 
+@dataclass(frozen=True)
+class RatioTest:
+    null: str
+    alternative: str
+    statistic: float
+    df: int
+    on_bound: bool
+    inflation: float
+    p_value: float
+
+
 def _shared_key(key: str) -> str:
-    return key.partition("[")[0]
+    return Key.parse(key).name
 
 
 def is_nested(small: Candidate, large: Candidate) -> bool:
@@ -22,9 +34,9 @@ def is_nested(small: Candidate, large: Candidate) -> bool:
         matches = [other for other in large.parameters if key in (other, _shared_key(other))]
         if not matches or not set(matches) <= set(large.estimated):
             return False
-    has_avoidance = "avoidance" in small.terms
+    idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in map(_shared_key, small.parameters)]
     for key, value in large.parameters.items():
-        if key in large.estimated or (_shared_key(key) == "m" and not has_avoidance):
+        if key in large.estimated or _shared_key(key) in idle:
             continue
         held = [
             at
@@ -36,7 +48,7 @@ def is_nested(small: Candidate, large: Candidate) -> bool:
     return True
 
 
-def ratio_test(small: Candidate, large: Candidate) -> dict[str, Any]:
+def ratio_test(small: Candidate, large: Candidate) -> RatioTest:
     """Where the smaller model puts a parameter on its bound, the statistic is an equal mixture of two chi-squareds.
 
     That is exact for one such parameter, and errs toward the smaller model for more.
@@ -54,12 +66,4 @@ def ratio_test(small: Candidate, large: Candidate) -> dict[str, Any]:
     p_value = chdtrc(freedom, statistic / inflation)
     if is_on_bound and statistic > 1e-3:
         p_value = (p_value + (chdtrc(freedom - 1, statistic / inflation) if freedom > 1 else 0)) / 2
-    return {
-        "null": small.name,
-        "alternative": large.name,
-        "statistic": statistic,
-        "df": freedom,
-        "on_bound": is_on_bound,
-        "inflation": inflation,
-        "p_value": float(p_value),
-    }
+    return RatioTest(small.name, large.name, statistic, freedom, is_on_bound, inflation, float(p_value))

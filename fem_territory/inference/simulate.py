@@ -13,8 +13,8 @@ from ..core.atomic import replace_file
 from ..core.errors import InputError
 from ..core.text_files import write_csv
 from ..meshing.mesh import signed_areas
-from ..results.ranges import ranking_quadrature
-from ..results.solution import Probe, Solution, log_densities_at_quadrature
+from ..results.density import Probe
+from ..results.solution import Solution
 
 _HEADROOM = 0.5  # in log density, over the largest value seen in a cell
 _POOL_SIDE = 200
@@ -26,11 +26,9 @@ class FixSampler:
 
     def __init__(self, solution: Solution) -> None:
         self._solution, mesh = solution, solution.mesh
-        quadrature = ranking_quadrature(solution)
+        quadrature = solution.ranking_quadrature()
         self._corners, self._areas = mesh.nodes[mesh.cells[:, :3]], signed_areas(mesh.nodes, mesh.cells)
-        self._bounds = [
-            quadrature.cell_maxima(values) + _HEADROOM for values in log_densities_at_quadrature(solution, quadrature)
-        ]
+        self._bounds = [quadrature.cell_maxima(values) + _HEADROOM for values in solution.each_log_on(quadrature)]
 
     def draw(self, pack: int, count: int, rng: np.random.Generator) -> Floats:
         bound, drawn = self._bounds[pack], np.empty((0, 2))
@@ -38,7 +36,7 @@ class FixSampler:
             chances, batch = self._areas * np.exp(bound), 2 * (count - len(drawn)) + 100
             cells = rng.choice(len(chances), batch, p=chances / chances.sum())
             points = np.einsum("nc,ncd->nd", rng.dirichlet(np.ones(3), batch), self._corners[cells])
-            log_density = Probe(self._solution, points).log_density(pack)
+            log_density = Probe(self._solution, points).log_density(self._solution, pack)
             if (log_density > bound[cells]).any():  # the bound missed a sharp peak, so what was drawn is biased
                 np.maximum.at(bound, cells, log_density + _HEADROOM)
                 drawn = drawn[:0]

@@ -1,14 +1,14 @@
 """Scores on held-out fixes."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from ..core.arrays import Bools, Floats, Ints
 from ..landscape.fixes import Fixes
-from ..results.ranges import LEVELS, highest_density_regions, ranking_quadrature
-from ..results.solution import Probe, Solution, log_densities_at_quadrature
+from ..results.density import Density
+from ..results.ranges import LEVELS, highest_density_regions
 from .kde import Kde, has_spread, polygon_area_km2, tuned_kde
 
 FOLDS = 5
@@ -26,15 +26,24 @@ def contiguous_folds(fixes: Fixes) -> Ints:
     return folds
 
 
-def predicted(solution: Solution, fixes: Fixes, held: Bools) -> list[Prediction]:
-    quadrature = ranking_quadrature(solution)
+def predicted(solution: Density, fixes: Fixes, held: Bools) -> list[Prediction]:
+    quadrature = solution.ranking_quadrature()
     predictions: list[Prediction] = []
-    for pack, everywhere in enumerate(log_densities_at_quadrature(solution, quadrature)):
+    for pack, everywhere in enumerate(solution.each_log_on(quadrature)):
         if (indices := np.flatnonzero(held & (fixes.pack == pack))).size:
-            probe = Probe(solution, fixes.points[indices])
+            places = solution.locate(fixes.points[indices])
             bounds = highest_density_regions(everywhere, quadrature.weights_km2, LEVELS)[0]
-            predictions.append((indices, probe.log_likelihood(pack), probe.log_density(pack)[:, None] >= bounds))
+            inside = solution.log_at(places, pack)[:, None] >= bounds
+            predictions.append((indices, solution.log_likelihood_at(places, pack), inside))
     return predictions
+
+
+@dataclass(frozen=True)
+class HeldOutScore:
+    score: float  # the mean log density
+    inside_50: float
+    inside_95: float
+    packs: dict[str, float]
 
 
 class HeldOut:
@@ -48,10 +57,10 @@ class HeldOut:
     def add(self, indices: Ints, log_density: Floats | float, inside: Bools | tuple[float, ...]) -> None:
         self._log_density[indices], self._inside[indices] = log_density, inside
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> HeldOutScore:
         fixes, (core, whole) = self._fixes, self._inside.mean(axis=0).tolist()
         by_pack = {fixes.names[pack]: float(self._log_density[own].mean()) for pack, own in fixes.tracks().items()}
-        return {"score": float(self._log_density.mean()), "inside_50": core, "inside_95": whole, "packs": by_pack}
+        return HeldOutScore(float(self._log_density.mean()), core, whole, by_pack)
 
 
 def score_baselines(fixes: Fixes, folds: Ints, area: shapely.Polygon) -> tuple[dict[str, HeldOut], list[str]]:

@@ -7,6 +7,7 @@ from ..core.arrays import Floats
 from ..landscape.barriers import Barrier
 from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
+from .keys import Values, den_values, pack_key
 from .terms import BARRIER, Movement, Parameter, Site, Term, avoidance, homing
 
 
@@ -14,28 +15,20 @@ class SampledSite:
     """Points of a landscape. Each layer is sampled when a term first asks for it."""
 
     def __init__(self, layers: Mapping[str, Raster], points: Floats) -> None:
-        self._layers, self._points = layers, points
+        self._layers, self.points = layers, points
         self._values: dict[str, Floats] = {}
 
     def __getitem__(self, layer: str) -> Floats:
         if layer not in self._values:
-            self._values[layer] = self._layers[layer].sample(self._points)
+            self._values[layer] = self._layers[layer].sample(self.points)
         return self._values[layer]
 
 
-def pack_key(parameter: str, pack: str) -> str:
-    """The name under which one pack's own value of a parameter is kept."""
-    return f"{parameter}[{pack}]"
-
-
-DEN_PARAMETERS = ("den_x", "den_y")
-
-
-def with_dens(packs: tuple[Pack, ...], values: Mapping[str, float]) -> tuple[Pack, ...]:
+def with_dens(packs: tuple[Pack, ...], values: Values) -> tuple[Pack, ...]:
     """The packs, with any den moved that `values` names, as in "den_x[Red Deer]"."""
 
     def moved(pack: Pack) -> Pack:
-        x, y = (values.get(pack_key(axis, pack.name), at) for axis, at in zip(DEN_PARAMETERS, pack.den, strict=True))
+        x, y = (values.get(key, at) for key, at in den_values(pack.name, pack.den).items())
         return pack if (x, y) == pack.den else replace(pack, den=(float(x), float(y)), den_source="likelihood")
 
     return tuple(map(moved, packs))
@@ -70,21 +63,21 @@ class Model:
         """The name of every value that the model needs, with the parameter that it is a value of."""
         return {self.key(name, pack): name for name in self.parameters for pack in packs}
 
-    def movement(self, site: Site, values: Mapping[str, float], pack: str) -> Movement:
+    def movement(self, site: Site, values: Values, pack: str) -> Movement:
         own = {name: values[self.key(name, pack)] for name in self.parameters}
         return sum((term.movement(site, own) for term in self.terms), Movement())
 
-    def reluctance(self, barrier: Barrier, values: Mapping[str, float], pack: str) -> float:
+    def reluctance(self, barrier: Barrier, values: Values, pack: str) -> float:
         """The model's own value where it has the barrier's term, and otherwise the barrier's."""
         own = (name for term in self.terms if term.name == f"{BARRIER}:{barrier.name}" for name in term.parameters)
         return next((values[self.key(name, pack)] for name in own), barrier.reluctance)
 
-    def habitat_values(self, values: Mapping[str, float], pack: str) -> tuple[float, ...]:
+    def habitat_values(self, values: Values, pack: str) -> tuple[float, ...]:
         """A pack's values in the terms that may set a potential. Packs that agree in them share one."""
         terms = (term for term in self.terms if term.layers or term.origin)
         return tuple(values[self.key(name, pack)] for term in terms for name in term.parameters)
 
-    def physical(self, values: Mapping[str, float], packs: Sequence[str], length_m: float) -> dict[str, float]:
+    def physical(self, values: Values, packs: Sequence[str], length_m: float) -> dict[str, float]:
         """The values in the units that carry over between study areas."""
         powers = {key: self.parameters[name].length_power for key, name in self.keys(packs).items()}
         return {key: values[key] * (length_m / 1000) ** power for key, power in powers.items()}

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, NoSolutionError, listed
-from .model import DEN_PARAMETERS
+from .keys import DEN_PARAMETERS
 from .terms import BARRIER, TERMS, Movement, Parameter, Site, Term
 
 OWN_PARTS = ("potential", "log_mobility", "homing", "scent_response", "over_marking")

@@ -18,7 +18,7 @@ _SAMPLES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TermTable:
     """It is linear between knots along each layer, so it is exact for classes and for products of layers."""
 
     settings: Floats  # a row of parameter values for each pack that differs
@@ -26,7 +26,7 @@ class Table:
     parts: Mapping[str, Floats]  # by setting, and then by each layer's knot; those that are 0 are left out
 
     @classmethod
-    def of(cls, term: Term, layers: Mapping[str, Raster], settings: Sequence[Mapping[str, float]]) -> "Table":
+    def of(cls, term: Term, layers: Mapping[str, Raster], settings: Sequence[Mapping[str, float]]) -> "TermTable":
         rows = list(dict.fromkeys(tuple(values[name] for name in term.parameters) for values in settings))
         knots = _knots([layers[name] for name in term.layers], _ENTRIES / len(rows))
         site = {name: grid.ravel() for name, grid in zip(term.layers, np.meshgrid(*knots, indexing="ij"), strict=True)}

@@ -60,6 +60,24 @@ class Parameter:
 
 
 @dataclass(frozen=True)
+class Cues:
+    """What the fixes suggest before any fit."""
+
+    pull: float  # that alone would hold a pack as near to its den as its fixes are
+    packs: int
+    shares_pull: bool  # between scent and homing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuned(Parameter):
+    """A built-in parameter, with what a search should know of it."""
+
+    first_guess: Callable[[Cues], tuple[float, float]]  # and a change that the density would notice
+    is_risky: bool = False  # it strengthens a pull, and so can lead to where there is no steady state
+    idle_without: str = ""  # it does nothing while this parameter is 0, and otherwise lies on a ridge with it
+
+
+@dataclass(frozen=True)
 class Term:
     name: str
     function: Callable[..., Movement]
@@ -90,7 +108,23 @@ def term(layers: Sequence[str] = (), **parameters: Parameter) -> Callable[[Calla
     return lambda function: Term(function.__name__, function, tuple(layers), parameters)
 
 
-@term(beta=Parameter(minimum=0, unit="km", length_power=1), m=Parameter(minimum=0, unit="km²", length_power=2))
+def _first_beta(cues: Cues) -> tuple[float, float]:
+    alone = 0.7 * cues.pull / max(cues.packs - 1, 1)  # each neighbour's scent is about 1
+    return alone * (0.25 if cues.shares_pull else 1), alone / 2
+
+
+def _first_m(cues: Cues) -> tuple[float, float]:
+    return 0.0, 0.2 / cues.packs
+
+
+def _first_kappa(cues: Cues) -> tuple[float, float]:
+    return cues.pull * (0.75 if cues.shares_pull else 1), cues.pull / 2
+
+
+@term(
+    beta=Tuned(minimum=0, unit="km", length_power=1, first_guess=_first_beta, is_risky=True),
+    m=Tuned(minimum=0, unit="km²", length_power=2, first_guess=_first_m, is_risky=True, idle_without="beta"),
+)
 def avoidance(site: Site, beta: float, m: float) -> Movement:
     """Foreign scent turns a pack homeward, and makes it mark more."""
     return Movement(scent_response=beta, over_marking=m)
@@ -115,7 +149,7 @@ def prey(site: Site, alpha_r: float) -> Movement:
     return Movement(potential=richness, log_mobility=-richness)
 
 
-@term(kappa=Parameter(minimum=0, unit="per km", length_power=-1))
+@term(kappa=Tuned(minimum=0, unit="per km", length_power=-1, first_guess=_first_kappa, is_risky=True))
 def homing(site: Site, kappa: float) -> Movement:
     """A pull to the den that needs no neighbour."""
     return Movement(homing=kappa)
@@ -127,7 +161,7 @@ def habitat(site: Site, alpha: float) -> Movement:
     return Movement(potential=alpha * site["habitat"])
 
 
-@term(epsilon=Parameter(minimum=1e-6, maximum=0.5, unit="share of the fixes"))
+@term(epsilon=Tuned(minimum=1e-6, maximum=0.5, unit="share of the fixes", first_guess=lambda _: (0.01, 0.02)))
 def outliers(site: Site, epsilon: float) -> Movement:
     """A few fixes are forays or errors, as likely anywhere, so that none of them can dominate a fit."""
     return Movement(stray_share=epsilon)
@@ -151,6 +185,12 @@ def barrier(name: str) -> Term:
 
 
 TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers, saturation)}
+IDLE_WITHOUT = {
+    name: parameter.idle_without
+    for built_in in TERMS.values()
+    for name, parameter in built_in.parameters.items()
+    if isinstance(parameter, Tuned) and parameter.idle_without
+}
 
 
 def find_term(name: str, layers: Mapping[str, Raster]) -> Term:

@@ -10,11 +10,11 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from ..core.checks import require_between
 from ..core.errors import NoSolutionError
 from ..core.progress import log
-from .allowed import require_between
-from .two_packs_steady import steady_state
-from .unequal_packs import unequal_packs
+from .line.steady import steady_state
+from .line.unequal import unequal_packs
 
 __all__ = ["Strategy", "best_response", "payoff", "stable_strategy"]
 

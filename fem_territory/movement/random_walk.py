@@ -9,8 +9,8 @@ from scipy import fft
 from scipy.special import erfc, exp1
 
 from ..core.arrays import Floats
+from ..core.checks import require_count, require_number, require_step_seed
 from ..core.errors import InputError
-from .steps.arguments import require_count, require_number, require_seed
 
 __all__ = ["RandomWalk", "Spread"]
 
@@ -57,7 +57,7 @@ class RandomWalk:
         """Positions by walker, step and axis, from the origin at step 0."""
         require_count("The number of steps", steps, 1, _MOST_POSITIONS)
         require_count("The number of walkers", walkers, 1, _MOST_POSITIONS // steps)
-        require_seed(seed)
+        require_step_seed(seed)
         rng, paths = np.random.default_rng(seed), np.zeros((walkers, steps + 1, self.dimensions))
         moves = rng.normal(size=(walkers, steps, self.dimensions))
         # There is more ground far away, so in the plane lengths are Gamma(2, delta).

@@ -1,7 +1,7 @@
 """Step selection, alone or coupled: fit the rules of single steps, and derive the space use that follows."""
 
 from .steps.bridge import brownian_bridge
-from .steps.fitting import StepComparison, fit_steps
+from .steps.fit import StepComparison, fit_steps
 from .steps.ground import Ground
 from .steps.model import StepModel
 from .steps.tracks import Steps, regular_steps

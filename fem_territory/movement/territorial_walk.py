@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.checks import HUGE, TINY, require_between, require_seed, require_whole
 from ..core.errors import InputError, NoSolutionError
 from ..core.parallel import rank_count, shared_out
 from ..core.progress import log
-from .allowed import HUGE, TINY, require_between, require_seed, require_whole
-from .walkers import Walk, plan, simulate
+from .marking.walk import Walk, plan, simulate
 
 __all__ = ["BorderMovement", "Walk", "measure_borders", "simulate"]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.checks import TINY, require_between, require_seed, require_whole
 from ..core.errors import InputError, choices
-from .allowed import TINY, require_between, require_seed, require_whole
-from .two_packs_lattice import master_equation, simulation
-from .two_packs_limits import limit
-from .two_packs_steady import SteadyState, blow_up_threshold, require_finite_scent, steady_state
+from .line.lattice import master_equation, simulation
+from .line.limits import limit
+from .line.steady import SteadyState, blow_up_threshold, require_finite_scent, steady_state
 
 __all__ = ["Course", "SteadyState", "blow_up_threshold", "evolve", "steady_state"]
 

@@ -13,11 +13,10 @@ from matplotlib.lines import Line2D
 from PIL import Image
 
 from ..core.arrays import Floats
-from ..landscape.landscape import Pack, covers
-from ..model.model import SampledSite
+from ..landscape.landscape import Pack
+from ..results.density import Density, Probe
 from ..results.ranges import LEVELS
 from ..results.series import Frame
-from ..results.solution import Solution
 from .basemap import new_map
 from .colours import pack_colours
 from .maps import add_legend, draw_dens
@@ -64,7 +63,7 @@ class Animation:
 class _Stage:
     """The map behind the frames of one ground and one set of packs, which is drawn once."""
 
-    def __init__(self, solution: Solution, all_packs: tuple[Pack, ...]) -> None:
+    def __init__(self, solution: Density, all_packs: tuple[Pack, ...]) -> None:
         self.mesh, landscape = solution.mesh, solution.landscape
         west, south, east, north = landscape.area.bounds
         spacing = math.sqrt((east - west) * (north - south) / _GRID_POINTS)
@@ -74,9 +73,7 @@ class _Stage:
         )
         self._grid = np.meshgrid(x, y)
         points = np.column_stack([axis.ravel() for axis in self._grid])
-        self._inside = covers(landscape.area, points)
-        self._interpolation = solution.mesh.interpolation(points[self._inside])
-        self._site = SampledSite(landscape.layers, points[self._inside])
+        self._probe = Probe(solution, points)
         self._full_density = 3 * len(all_packs) / landscape.area_km2
 
         names, colours = [pack.name for pack in all_packs], pack_colours(all_packs)
@@ -110,7 +107,7 @@ class _Stage:
         mixed, total = np.zeros((*shape, 3)), np.full(shape, 1e-300)
         lines: list[tuple[Any, Floats, float]] = []
         for pack, colour in enumerate(self._colours):
-            log_density = self._log_density(solution, pack).reshape(shape)
+            log_density = self._probe.log_density(solution, pack).reshape(shape)
             density = np.nan_to_num(np.exp(log_density))
             mixed, total = mixed + density[..., None] * colour, total + density
             contours = contour_generator(*self._grid, log_density, line_type="Separate")
@@ -126,9 +123,3 @@ class _Stage:
         for each in self._redrawn:
             self._canvas.figure.draw_artist(each)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
-
-    def _log_density(self, solution: Solution, pack: int) -> Floats:
-        potential = solution.model.movement(self._site, solution.parameters, solution.pack_names[pack]).potential
-        values = np.full(len(self._inside), np.nan)
-        values[self._inside] = self._interpolation @ solution.shapes[pack] + potential
-        return values

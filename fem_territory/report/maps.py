@@ -17,8 +17,9 @@ from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..meshing.mesh import Mesh
+from ..results.density import Density
 from ..results.ranges import HomeRanges
-from ..results.solution import NodeFields, Solution
+from ..results.scent import NodeFields
 from .basemap import BARRIER_KEY, new_map, outline_of
 from .colours import pack_colours
 
@@ -52,7 +53,7 @@ def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str) -> Figure
     return figure
 
 
-def scent_map(solution: Solution, title: str) -> Figure:
+def scent_map(solution: Density, title: str) -> Figure:
     figure, axes = new_map(solution.landscape, title)
     mesh, total = solution.mesh, NodeFields(solution).scent.sum(axis=0)
     levels = MaxNLocator(8).tick_values(0, float(np.quantile(total, 0.995)))

@@ -11,8 +11,8 @@ from ..core.arrays import Floats, Ints
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import den_points
 from ..meshing.mesh import QUARTERS
+from ..results.density import Density
 from ..results.ranges import HomeRanges
-from ..results.solution import Solution
 from ..results.vtp import write_vtp
 from .colours import pack_colours
 
@@ -43,7 +43,7 @@ def write_overlays(folder: Path, ranges: HomeRanges, fixes: Fixes | None) -> Non
     (folder / SCRIPT).write_bytes((files(__package__) / "templates" / SCRIPT).read_bytes())
 
 
-def draped(solution: Solution, points: Floats) -> Floats:
+def draped(solution: Density, points: Floats) -> Floats:
     """Rows of (x, y, z) on the flat triangles of territories.vtu, which lie above the DEM in every narrow valley."""
     mesh = solution.mesh
     triangles = mesh.interpolation(points).indices.reshape(-1, 6)[:, QUARTERS]

@@ -11,7 +11,8 @@ from ..core.atomic import replace_file
 from ..core.errors import InputError
 from ..landscape.landscape import den_points
 from ..meshing.mesh import Mesh
-from ..results.solution import Probe, Solution
+from ..results.density import Probe
+from ..results.solution import Solution
 from ..results.tint import tint
 from .colours import pack_colours
 
@@ -65,7 +66,8 @@ def view(solution: Solution, picture: str | os.PathLike[str] | None = None, exag
 
 def _tint(solution: Solution, points: Floats) -> Floats:
     probe = Probe(solution, points)
-    return tint((np.exp(probe.log_density(pack)) for pack in range(len(solution.packs))), pack_colours(solution.packs))
+    densities = (np.exp(probe.log_density(solution, pack)) for pack in range(len(solution.packs)))
+    return tint(densities, pack_colours(solution.packs))
 
 
 def _has_screen() -> bool:

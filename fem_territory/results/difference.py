@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
+from .density import Density
 from .geotiff import write_bands
 from .grid import DensityGrid
-from .solution import Solution
 
 _CONTENTS = {
     "before": "Density before the change",
@@ -20,7 +20,7 @@ RASTERS = tuple(f"{part}.tif" for part in _CONTENTS)
 class Difference:
     """On the grid of the earlier solution, whose study area holds the later one's. An absent pack's density is 0."""
 
-    def __init__(self, grid: DensityGrid, after: Solution) -> None:
+    def __init__(self, grid: DensityGrid, after: Density) -> None:
         later = DensityGrid(after, grid.pixel_size_m, grid.block)
         later.shape, later.transform = grid.shape, grid.transform
         self.grid, self._later = grid, later

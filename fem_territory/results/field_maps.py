@@ -1,7 +1,6 @@
 """What a solution predicts that field work can test: scent, meetings, borders and buffer zones."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import geopandas
@@ -15,8 +14,9 @@ from rasterio.features import geometry_mask
 from ..core.arrays import Floats
 from ..core.errors import InputError, choices
 from .borders import border_lines
-from .ranges import HomeRanges, ranking_quadrature
-from .solution import NodeFields, Solution, log_densities_at_quadrature
+from .ranges import HomeRanges
+from .scent import scent_at
+from .solution import Solution
 
 _CHUNK_VALUES = 2_000_000
 _NOTABLE_SHARE = 0.01  # of either pack's meetings
@@ -59,11 +59,7 @@ class FieldMaps:
         solution, scent = self.solution, np.full(self.grid.shape, np.nan)
         inside = np.flatnonzero(~np.isnan(self._log_densities[0]))
         for pixels in np.array_split(inside, math.ceil(len(inside) * len(solution.packs) / _CHUNK_VALUES)):
-            points = self.grid.sample_points[pixels]
-            # The pixels stand in for the mesh's nodes, so that scent has the rasters' detail, as density does.
-            shapes = (solution.mesh.interpolation(points) @ solution.shapes.T).T
-            at_pixels = replace(solution, mesh=replace(solution.mesh, nodes=points), shapes=shapes)
-            scent.flat[pixels] = NodeFields(at_pixels).scent.sum(axis=0)
+            scent.flat[pixels] = scent_at(solution, solution.locate(self.grid.sample_points[pixels])).sum(axis=0)
         return scent
 
     def meeting_rate(self, *packs: str) -> Floats:
@@ -145,9 +141,9 @@ class FieldMaps:
 
     def _overlaps(self) -> Floats:
         """The integral of each pair's product of densities, in 1/km², by a rule that follows the mesh's grading."""
-        quadrature, count = ranking_quadrature(self.solution), len(self.solution.packs)
+        quadrature, count = self.solution.ranking_quadrature(), len(self.solution.packs)
         stack = np.empty((count, len(quadrature.points)), np.float32)
-        for pack, log_density in enumerate(log_densities_at_quadrature(self.solution, quadrature)):
+        for pack, log_density in enumerate(self.solution.each_log_on(quadrature)):
             stack[pack] = log_density + np.log(quadrature.weights_km2) / 2
         overlaps = np.zeros((count, count))
         for chunk in np.array_split(stack, math.ceil(stack.size / _CHUNK_VALUES), axis=1):

@@ -12,12 +12,12 @@ from rasterio.features import geometry_mask
 
 from ..core.arrays import Floats, Ints
 from ..landscape.raster import apply
-from .solution import Probe, Solution, finest_pixel_m
+from .density import Density, Probe, finest_pixel_m
 
 DEFAULT_MAX_PIXELS = 300_000
 
 
-def default_pixel_size(solution: Solution) -> float:
+def default_pixel_size(solution: Density) -> float:
     """Half the size of the finest detail, unless that would make too many pixels."""
     detail = min(solution.diagnostics.mesh_size_m, finest_pixel_m(solution.landscape, solution.model))
     return float(f"{max(detail / 2, math.sqrt(solution.landscape.area.envelope.area / DEFAULT_MAX_PIXELS)):.2g}")
@@ -42,7 +42,7 @@ class Pixels(NamedTuple):
 class DensityGrid:
     """The grid starts at the study area's north-west corner, and its sides are whole multiples of `block` pixels."""
 
-    def __init__(self, solution: Solution, pixel_size_m: float, block: int = 1) -> None:
+    def __init__(self, solution: Density, pixel_size_m: float, block: int = 1) -> None:
         self.solution, self.pixel_size_m, self.block = solution, pixel_size_m, block
         west, south, east, north = solution.landscape.area.bounds
         rows, columns = (math.ceil(side / pixel_size_m / block - 1e-9) for side in (north - south, east - west))
@@ -79,7 +79,7 @@ class DensityGrid:
 
     def log_density(self, pack: int) -> Floats:
         """At `sample_points`. NaN in the pixels that lie outside the study area."""
-        return self._sampling[0].log_density(pack).reshape(self.shape)
+        return self._sampling[0].log_density(self.solution, pack).reshape(self.shape)
 
     def mean_density(self, pack: int) -> Floats:
         """Each pixel's mean density in 1/km², which is 0 outside. Times the pixel's area, they add up to 1."""

@@ -12,22 +12,14 @@ from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.parallel import shared_out
 from ..landscape.voids import nearest_values
-from ..meshing.quadrature import Quadrature
-from ..model.model import SampledSite
 from .contours import outlines_above
+from .density import Density, Places
 from .grid import DensityGrid, default_pixel_size
-from .solution import Solution, log_densities_at_quadrature, quadrature_for
 
 LEVELS = (0.5, 0.95)
 
 # Where the density is flat, the ground nearest the den counts as the range.
 _TIE_BREAK = 1e-6
-_RANKED_POINTS = 300_000
-
-
-def ranking_quadrature(solution: Solution) -> Quadrature:
-    """Points that are enough to find a contour's level, and few enough to sort."""
-    return quadrature_for(solution.mesh, solution.landscape, solution.model, _RANKED_POINTS)
 
 
 def highest_density_regions(log_density: Floats, weights_km2: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:
@@ -41,31 +33,28 @@ def highest_density_regions(log_density: Floats, weights_km2: Floats, levels: Se
     return np.interp(levels, mass, log_density[order]), np.interp(levels, mass, np.cumsum(weights_km2[order]))
 
 
-def range_areas_km2(solution: Solution) -> Floats:
+def range_areas_km2(solution: Density) -> Floats:
     """Each pack's areas at `LEVELS`, without the work of drawing their outlines."""
-    quadrature = ranking_quadrature(solution)
-    densities = log_densities_at_quadrature(solution, quadrature)
+    quadrature = solution.ranking_quadrature()
+    densities = solution.each_log_on(quadrature)
     return np.array([highest_density_regions(each, quadrature.weights_km2, LEVELS)[1] for each in densities])
 
 
 class HomeRanges:
     """`areas_km2` and `outlines` have a row for each pack and a column for each level."""
 
-    def __init__(self, solution: Solution, levels: Sequence[float] = LEVELS, is_shared: bool = False) -> None:
+    def __init__(self, solution: Density, levels: Sequence[float] = LEVELS, is_shared: bool = False) -> None:
         """With `is_shared`, every rank makes this call, and draws some of the packs."""
         if not all(0 < level < 1 for level in levels):
             raise InputError(f"A home range's level is a share between 0 and 1, such as 0.95; got {list(levels)}.")
         self.solution, self.levels = solution, tuple(levels)
         self.grid = grid = DensityGrid(solution, default_pixel_size(solution))
-        quadrature = ranking_quadrature(solution)
+        quadrature = solution.ranking_quadrature()
         centres, nearest_inside = grid.centres, nearest_values(np.isnan(grid.log_density(0)))
-        site = SampledSite(solution.landscape.layers, quadrature.points)
+        places = Places.quadrature(solution.landscape, quadrature)
 
         def of_pack(pack: int) -> tuple[Floats, list[shapely.MultiPolygon]]:
-            potential = solution.model.movement(site, solution.parameters, solution.pack_names[pack]).potential
-            ranked = (
-                quadrature.interpolate(solution.shapes[pack]) + potential - self._tie_break(pack, quadrature.points)
-            )
+            ranked = solution.log_at(places, pack) - self._tie_break(pack, quadrature.points)
             bounds, areas = highest_density_regions(ranked, quadrature.weights_km2, levels)
             surface = grid.log_density(pack)[nearest_inside] - self._tie_break(pack, centres).reshape(grid.shape)
             return areas, outlines_above(surface, bounds, grid.transform, solution.landscape.area)

@@ -11,9 +11,9 @@ from ..core.arrays import Floats
 from ..landscape.landscape import Landscape
 from ..meshing.quadratic import QuadraticMesh
 from ..meshing.quadrature import Quadrature
-from ..model.model import SampledSite
+from .density import Density, Places, finest_pixel_m, quadrature_for
 from .ranges import LEVELS, highest_density_regions
-from .solution import NodeFields, Solution, finest_pixel_m, log_densities_at_quadrature, quadrature_for
+from .scent import NodeFields
 from .vtu import ground_arrays, pack_arrays, write_surface
 
 _FRAME_POINTS = 100_000  # a frame needs fewer than a stored solution, and there are many
@@ -23,20 +23,19 @@ _FRAME_POINTS = 100_000  # a frame needs fewer than a stored solution, and there
 class Frame:
     """Densities are the solution's. Scent need not be in balance with them, and is in 1/km² at the mesh's nodes."""
 
-    solution: Solution
+    solution: Density
     scent: Floats
     lingering_scent: Floats  # of packs that are gone
     bounds: Floats  # for each pack, the log density at the edge of each range of `LEVELS`
     areas_km2: Floats
 
     @classmethod
-    def of(cls, solution: Solution, scaled_scent: Floats, scaled_lingering: Floats) -> "Frame":
+    def of(cls, solution: Density, scaled_scent: Floats, scaled_lingering: Floats) -> "Frame":
         """The solution need not be normalised."""
         landscape, model = solution.landscape, solution.model
-        quadrature, site = _points(solution.mesh, landscape, finest_pixel_m(landscape, model))
+        quadrature, places = _points(solution.mesh, landscape, finest_pixel_m(landscape, model))
         shapes, regions = solution.shapes.copy(), []
-        for shape, name in zip(shapes, solution.pack_names, strict=True):
-            log_density = quadrature.interpolate(shape) + model.movement(site, solution.parameters, name).potential
+        for shape, log_density in zip(shapes, solution.each_log_at(places), strict=True):
             shape -= (log_mass := quadrature.log_integral(log_density))
             regions.append(highest_density_regions(log_density - log_mass, quadrature.weights_km2, LEVELS))
         bounds, areas = np.array(regions).transpose(1, 0, 2)
@@ -45,15 +44,15 @@ class Frame:
 
 
 @lru_cache(maxsize=1)
-def _points(mesh: QuadraticMesh, landscape: Landscape, pixel_size_m: float) -> tuple[Quadrature, SampledSite]:
+def _points(mesh: QuadraticMesh, landscape: Landscape, pixel_size_m: float) -> tuple[Quadrature, Places]:
     quadrature = Quadrature(mesh, pixel_size_m, _FRAME_POINTS)
-    return quadrature, SampledSite(landscape.layers, quadrature.points)
+    return quadrature, Places.quadrature(landscape, quadrature)
 
 
-def normalised(solution: Solution) -> Solution:
+def normalised(solution: Density) -> Density:
     """With unit mass by the rule that a steady solution has it by."""
     quadrature = quadrature_for(solution.mesh, solution.landscape, solution.model)
-    log_masses = np.array([quadrature.log_integral(each) for each in log_densities_at_quadrature(solution, quadrature)])
+    log_masses = np.array([quadrature.log_integral(each) for each in solution.each_log_on(quadrature)])
     return replace(solution, shapes=solution.shapes - log_masses[:, None])
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Floats
-from .solution import Solution
+from .density import Density
 from .vtu import point_arrays
 
 _TRIANGLE = 5  # VTK's cell type
@@ -23,7 +23,7 @@ _KINDS = {"f": "Float", "i": "Int", "u": "UInt"}
 class VtuShare:
     """Every rank of `comm` makes one together. They then `write` on their own."""
 
-    def __init__(self, solution: Solution, pack_colours: Floats, comm: Any) -> None:
+    def __init__(self, solution: Density, pack_colours: Floats, comm: Any) -> None:
         mesh, self._comm, self._length = solution.mesh, comm, 0
         self._pieces: list[tuple[int, bytes]] = []  # each with its place in the file
         nodes, cells = (_stretch(len(each), comm) for each in (mesh.nodes, mesh.cells))

@@ -21,14 +21,15 @@ from ..landscape.raster import Raster
 from ..meshing.quadratic import QuadraticMesh
 from ..model.model import Model
 from ..model.terms import find_term
-from .solution import Diagnostics, Solution
+from .density import Density
+from .diagnostics import Diagnostics
 from .stored_terms import read_term, store_term
 
 FILE_NAME = "solution.npz"
 FORMAT_VERSION = 2
 
 
-def write_solution(path: Path, solution: Solution) -> None:
+def write_solution(path: Path, solution: Density) -> None:
     landscape, model = solution.landscape, solution.model
     layers = {name: landscape.layers[name] for name in (ELEVATION, *model.layers)}
     arrays: dict[str, Any] = {f"layer_{index}": layer.values for index, layer in enumerate(layers.values())}
@@ -54,7 +55,7 @@ def write_solution(path: Path, solution: Solution) -> None:
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
 
-def read_solution(folder: Path) -> Solution:
+def read_density(folder: Path) -> Density:
     path = folder if folder.is_file() else folder / FILE_NAME
     if not path.is_file():
         inside = sorted(found.parent for found in folder.glob(f"*/{FILE_NAME}"))
@@ -67,7 +68,7 @@ def read_solution(folder: Path) -> Solution:
                 raise InputError(
                     f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it."
                 )
-            return _solution(header, archive)
+            return _density(header, archive)
     except (
         OSError,
         EOFError,
@@ -97,7 +98,7 @@ def _barrier(entry: Mapping[str, Any]) -> Barrier:
     return Barrier(entry["name"], lines, entry["reluctance"], entry["rate"] or math.inf, gaps)
 
 
-def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
+def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
     crs = CRS.from_wkt(header["crs"])
     layers = {
         layer["name"]: Raster(
@@ -115,7 +116,7 @@ def _solution(header: dict[str, Any], arrays: Mapping[str, Any]) -> Solution:
     own = {name: read_term(name, entry, arrays, warnings) for name, entry in header.get("own_terms", {}).items()}
     terms = tuple(own.get(name) or find_term(name, layers) for name in model["terms"])
     barriers = tuple(map(_barrier, header.get("barriers", ())))
-    return Solution(
+    return Density(
         Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"], barriers),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
         Model(model["name"], terms, tuple(model["per_pack"])),

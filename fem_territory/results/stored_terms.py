@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from ..model.model import SampledSite
-from ..model.tabulated import Table
+from ..model.tabulated import TermTable
 from ..model.terms import Movement, Parameter, Site, Term
-from .solution import Solution
+from .density import Density
 
 _CHECKED_POINTS = 5000
 _NOTABLE_ERROR = 1e-3
 
 
-def store_term(solution: Solution, term: Term, arrays: dict[str, Any]) -> dict[str, Any]:
+def store_term(solution: Density, term: Term, arrays: dict[str, Any]) -> dict[str, Any]:
     """Add the term's table to the arrays, and return its entry in the header."""
     model, layers, prefix = solution.model, solution.landscape.layers, f"term_{len(arrays)}"
     settings = [
         {name: solution.parameters[model.key(name, pack)] for name in term.parameters} for pack in solution.pack_names
     ]
-    table = Table.of(term, layers, settings)
+    table = TermTable.of(term, layers, settings)
     arrays |= {f"{prefix}_knots_{index}": knots for index, knots in enumerate(table.knots)}
     arrays |= {f"{prefix}_{part}": values for part, values in table.parts.items()}
     site = SampledSite(layers, solution.mesh.nodes[:: 1 + len(solution.mesh.nodes) // _CHECKED_POINTS])
@@ -39,7 +39,7 @@ def store_term(solution: Solution, term: Term, arrays: dict[str, Any]) -> dict[s
 def read_term(name: str, entry: Mapping[str, Any], arrays: Mapping[str, Any], warnings: list[str]) -> Term:
     prefix = entry["arrays"]
     knots = tuple(arrays[f"{prefix}_knots_{index}"] for index in range(len(entry["layers"])))
-    table = Table(np.array(entry["settings"]), knots, {part: arrays[f"{prefix}_{part}"] for part in entry["parts"]})
+    table = TermTable(np.array(entry["settings"]), knots, {part: arrays[f"{prefix}_{part}"] for part in entry["parts"]})
     if entry["mean_error"] > _NOTABLE_ERROR:
         warnings.append(
             f'"{name}" is stored as a table, which misses its log density by {entry["mean_error"]:.1g} on average. '

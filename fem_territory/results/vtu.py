@@ -9,27 +9,28 @@ import meshio
 import numpy as np
 
 from ..core.arrays import Floats
-from .solution import NodeFields, Solution
+from .density import Density
+from .scent import NodeFields
 from .tint import Gather, tint
 
 
-def write_vtu(path: Path, solution: Solution, pack_colours: Floats) -> None:
+def write_vtu(path: Path, solution: Density, pack_colours: Floats) -> None:
     write_surface(path, solution, point_arrays(solution, pack_colours))
 
 
-def write_surface(path: Path, solution: Solution, arrays: dict[str, Any]) -> None:
+def write_surface(path: Path, solution: Density, arrays: dict[str, Any]) -> None:
     points = np.column_stack([solution.mesh.nodes, arrays["elevation_m"]])
     meshio.vtu.write(path, meshio.Mesh(points, [("triangle", solution.mesh.linear_triangles)], point_data=arrays))
 
 
-def point_arrays(solution: Solution, pack_colours: Floats, whole: Gather = np.asarray) -> dict[str, Any]:
+def point_arrays(solution: Density, pack_colours: Floats, whole: Gather = np.asarray) -> dict[str, Any]:
     """Where the solution holds only some nodes, `whole` gathers a field from all."""
     fields = NodeFields(solution)
     shared = ground_arrays(solution, fields.density, pack_colours, whole)
     return shared | pack_arrays(solution.pack_names, fields.density, fields.scent)
 
 
-def ground_arrays(solution: Solution, density: Floats, colours: Floats, whole: Gather = np.asarray) -> dict[str, Any]:
+def ground_arrays(solution: Density, density: Floats, colours: Floats, whole: Gather = np.asarray) -> dict[str, Any]:
     return {
         "elevation_m": solution.landscape.elevation.sample(solution.mesh.nodes),
         "dominant_pack": density.argmax(axis=0).astype(np.int32),

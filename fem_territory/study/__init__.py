@@ -1,1 +1,1 @@
-"""The study file, and the order of the steps."""
+"""`Study`, and a file for each command: read, compute, write."""

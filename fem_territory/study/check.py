@@ -13,19 +13,19 @@ from ..core.atomic import replace_file
 from ..core.errors import InputError
 from ..landscape.crs import crs_name, transform_shape
 from ..landscape.landscape import ELEVATION, Landscape
-from ..landscape.raster_files import read_overview
-from .file import StudyFile, read_study_file
-from .inputs import Inputs
-from .relocations import read_fixes
-from .sources import Frame, dem_source
-from .workspace import Workspace
+from ..landscape.readers.rasters import read_overview
+from ..studyfile.definition import Definition
+from ..studyfile.file import StudyFile, read_study_file
+from ..studyfile.fixes import read_fixes
+from ..studyfile.inputs import Inputs
+from ..studyfile.sources import DemFrame, dem_source
 
 _LIBRARIES_MB = 600  # with what drawing the map takes
 _OVERVIEW_PIXELS = 300
 
 
-def describe(workspace: Workspace) -> dict[str, Any]:
-    inputs, vertices = workspace.inputs, workspace.expected_vertices()
+def describe(definition: Definition) -> dict[str, Any]:
+    inputs, vertices = definition.inputs, definition.numerics.plan.usual_vertices(definition.chosen()[0])
     landscape, fixes = inputs.landscape, inputs.fixes
     ranges = {name: _value_range(landscape, name) for name in landscape.layers}
     used, dropped = (len(fixes), dict(fixes.dropped)) if fixes else (0, {})
@@ -45,7 +45,7 @@ def describe(workspace: Workspace) -> dict[str, Any]:
             pack.name: {"n_fixes": int(count), "den": list(pack.den), "den_source": pack.den_source, "size": pack.size}
             for pack, count in zip(inputs.packs, counts, strict=True)
         },
-        "models": {name: [term.name for term in stated.model.terms] for name, stated in workspace.models.items()},
+        "models": {name: [term.name for term in each.model.terms] for name, each in definition.problems.items()},
         "period": None if fixes is None or fixes.times is None else _period(fixes.times),
         "cost": {
             "vertices": vertices,
@@ -56,11 +56,11 @@ def describe(workspace: Workspace) -> dict[str, Any]:
     }
 
 
-def draw(workspace: Workspace, picture: Path) -> None:
+def draw(definition: Definition, picture: Path) -> None:
     from ..report.overview import study_overview
 
-    inputs = workspace.inputs
-    _save(study_overview(inputs.landscape, inputs.packs, inputs.fixes, *_everything(workspace.file)), picture)
+    inputs = definition.inputs
+    _save(study_overview(inputs.landscape, inputs.packs, inputs.fixes, *_everything(definition.file)), picture)
 
 
 def draw_trouble(study: Path, picture: Path) -> bool:
@@ -76,7 +76,7 @@ def draw_trouble(study: Path, picture: Path) -> bool:
 
 
 def _everything(file: StudyFile) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
-    frame, keys = Frame.of(file), file.keys.fixes
+    frame, keys = DemFrame.of(file), file.keys.fixes
     points = read_fixes(file, keys, frame, []).points if keys else np.empty((0, 2))
     return read_overview(dem_source(file), frame.crs, _OVERVIEW_PIXELS), points
 

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, listed
 from ..core.parallel import abort_on_surprise, on_root
-from ..core.progress import Stopwatch
 from ..results.solution import Solution
+from ..studyfile.definition import Definition, read_definition
 from .check import describe, draw
-from .file import read_study_file
-from .inputs import read_inputs
-from .solving import require_solvable, solve_model, write_mesh
-from .workspace import Workspace
+from .mesh import write_mesh
+from .meshes import KeptMeshes
+from .solve import solve_one
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,59 +20,52 @@ if TYPE_CHECKING:
     from ..inference.comparison import Comparison
     from ..inference.fit import Fit
     from ..movement.step_selection import StepComparison
-    from .forecasting import Forecast
+    from .predict import Forecast
 
 PathLike = str | os.PathLike[str]
-
-
-def open_workspace(path: Path, mesh_size_m: float | None = None, petsc_options: str = "") -> Workspace:
-    stopwatch = Stopwatch()
-    with stopwatch.stage("read", f"Reading {path}"):
-        file = on_root(lambda: read_study_file(path).overridden(mesh_size_m, petsc_options))
-        return Workspace(file, on_root(lambda: read_inputs(file)), stopwatch)
 
 
 class Study:
     """A landscape, its packs and fixes, and the models to try. Under MPI, every rank makes the same calls."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, definition: Definition) -> None:
         """Use `Study.load`."""
-        self._workspace = workspace
+        self._definition, self._kept = definition, KeptMeshes(definition)
 
     def __repr__(self) -> str:
-        return f"<Study {self._workspace.file.path}: {len(self.pack_names)} packs, models {listed(self.model_names)}>"
+        return f"<Study {self._definition.file.path}: {len(self.pack_names)} packs, models {listed(self.model_names)}>"
 
     @classmethod
     def load(cls, path: PathLike, *, mesh_size_m: float | None = None, petsc_options: str = "") -> "Study":
         """Read a study file and all its inputs. The mesh size and the PETSc options override the file's."""
-        return cls(open_workspace(Path(path), mesh_size_m, petsc_options))
+        return cls(read_definition(Path(path), mesh_size_m, petsc_options))
 
     @property
     def pack_names(self) -> tuple[str, ...]:
-        return self._workspace.inputs.pack_names
+        return self._definition.inputs.pack_names
 
     @property
     def model_names(self) -> tuple[str, ...]:
-        return tuple(self._workspace.models)
+        return tuple(self._definition.problems)
 
     @property
     def scenario_names(self) -> tuple[str, ...]:
-        return tuple(self._workspace.file.keys.scenarios)
+        return tuple(self._definition.file.keys.scenarios)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What was repaired, dropped or assumed in reading the inputs."""
-        return self._workspace.inputs.warnings
+        return self._definition.inputs.warnings
 
     def check(self, picture: PathLike | None = None) -> dict[str, Any]:
         """What was understood of the inputs, and what a solve will cost. `picture` names a PNG file to draw them in."""
         if picture is not None:
-            on_root(lambda: draw(self._workspace, Path(picture)))
-        return describe(self._workspace)
+            on_root(lambda: draw(self._definition, Path(picture)))
+        return describe(self._definition)
 
     def mesh(self, output: PathLike) -> int:
         """Write `mesh.msh` and its preview `mesh.png` in a folder, and return the number of vertices."""
-        return write_mesh(self._workspace, Path(output))
+        return write_mesh(self._definition, self._kept, Path(output))
 
     def solve(
         self, model: str | None = None, output: PathLike | None = None, *, parameters: Mapping[str, float] | None = None
@@ -83,11 +75,11 @@ class Study:
         `parameters` overrides the study's values. A pack's own value is named like "kappa[Red Deer]".
         """
         if model is None and len(self.model_names) > 1:
-            raise InputError(f"{self._workspace.file.path} has several models. Name one of {listed(self.model_names)}.")
-        (stated,) = self._workspace.chosen(model)
-        stated = stated.with_values(parameters or {}, self.pack_names)
-        require_solvable(self._workspace, [stated], _folder(output))
-        return solve_model(self._workspace, stated, _folder(output))[0]
+            raise InputError(
+                f"{self._definition.file.path} has several models. Name one of {listed(self.model_names)}."
+            )
+        (problem,) = self._definition.chosen(model)
+        return solve_one(self._definition, self._kept, problem.with_values(parameters or {}), _folder(output))
 
     @abort_on_surprise()
     def fit(
@@ -103,16 +95,16 @@ class Study:
         `bootstrap` is a number of replicates. `wider` refits with the boundary moved out by this share of the study
         area's length. A model that cannot be fitted is listed in the result's `failed`.
         """
-        from .ranking import fit_study
+        from .fit import fit_study
 
-        return fit_study(self._workspace, model, _folder(output), bootstrap, wider)
+        return fit_study(self._definition, self._kept, model, _folder(output), bootstrap, wider)
 
     @abort_on_surprise()
     def validate(self, model: str | None = None, output: PathLike | None = None) -> dict[str, Any]:
         """Score every model, or the one named, on held-out fixes. Returns what `output/validation.json` holds."""
-        from .validating import validate_study
+        from .validate import validate_study
 
-        return validate_study(self._workspace, model, _folder(output))
+        return validate_study(self._definition, self._kept, model, _folder(output))
 
     @abort_on_surprise()
     def predict(self, scenario: str, source: "Fit | Solution | PathLike", output: PathLike | None = None) -> "Forecast":
@@ -120,9 +112,9 @@ class Study:
 
         A fit gives the changes their intervals. With `output`, write `output/SCENARIO/` and the report.
         """
-        from .forecasting import predict
+        from .predict import predict
 
-        return predict(self._workspace, scenario, source, _folder(output))
+        return predict(self._definition, self._kept, scenario, source, _folder(output))
 
     @abort_on_surprise()
     def evolve(
@@ -145,12 +137,13 @@ class Study:
 
         `start` is "dens", "uniform", "steady" or a folder. Times are in days given the diffusion rate, else in A/d.
         """
-        from .evolving import evolve
-        from .timing import Clock
+        from ..analysis.time.clock import Clock
+        from .evolve import evolve
 
-        clock = Clock.of(self._workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
+        clock = Clock.of(self._definition.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
         return evolve(
-            self._workspace,
+            self._definition,
+            self._kept,
             Path(output),
             model,
             clock,
@@ -176,25 +169,27 @@ class Study:
         scent_rate: float | None = None,
     ) -> dict[str, Any]:
         """The steady state's leading eigenvalues, and where other starts end."""
-        from .stability import assess_stability
-        from .timing import Clock
+        from ..analysis.time.clock import Clock
+        from .stability import study_stability
 
-        clock = Clock.of(self._workspace.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
-        return assess_stability(self._workspace, model, clock, source=source, scenario=scenario, starts=starts)
+        clock = Clock.of(self._definition.inputs.landscape.area_km2, diffusion_km2_per_day, scent_days, scent_rate)
+        return study_stability(
+            self._definition, self._kept, model, clock, source=source, scenario=scenario, starts=starts
+        )
 
     @abort_on_surprise()
     def fit_steps(self, output: PathLike | None = None, *, beside: Sequence[PathLike] = ()) -> "StepComparison":
         """Fit step selection. With `output`, write `output/steps/`. `beside` names solved models to score alike."""
-        from .step_fitting import fit_study_steps
+        from .fit_steps import fit_study_steps
 
-        return fit_study_steps(self._workspace, _folder(output), beside)
+        return fit_study_steps(self._definition, _folder(output), beside)
 
     @abort_on_surprise()
     def run_steps(self, fitted: PathLike, output: PathLike, *, steps: int = 200, seed: int = 0) -> "DataFrame":
         """Write a fitted model's course in time, and return its simulated tracks."""
-        from .step_running import run_study_steps
+        from .run_steps import run_study_steps
 
-        return run_study_steps(self._workspace, Path(fitted), Path(output), steps, seed)
+        return run_study_steps(self._definition, Path(fitted), Path(output), steps, seed)
 
 
 def _folder(output: PathLike | None) -> Path | None:

@@ -14,7 +14,7 @@ import pytest
 from PIL import Image
 
 import fem_territory as ft
-from fem_territory.study.evolution_files import time_within
+from fem_territory.outputs.evolution import time_within
 from tests.support import ROOT, read_json, read_rows, write_study
 
 SCENARIOS = """\

@@ -39,7 +39,7 @@ def load(folder, content, keys="", name="fixes.csv"):
 
 
 def assert_clean(study, tolerance=1e-9, dropped=None):
-    fixes = study._workspace.fixes
+    fixes = study._definition.inputs.fixes
     assert [fixes.names[pack] for pack in fixes.pack] == [row[0] for row in ROWS]
     assert fixes.points == pytest.approx(np.array([row[1:3] for row in ROWS]), abs=tolerance, rel=0)
     assert (fixes.times - fixes.times[0]).tolist() == [18_000 * at for at in range(len(ROWS))]
@@ -83,7 +83,7 @@ def test_the_study_area_settles_whether_a_mark_parts_thousands(mark, tmp_path):
     for name in ("dem.tif", "prey.tif"):
         write_raster(tmp_path / name, np.zeros((10, 10)), Affine(1000, 0, 500_000, 0, -1000, 910_000))
     (tmp_path / "fixes.csv").write_text("pack;x;y\na;502.500;903.000\na;504.125;905.750\n".replace(".", mark))
-    assert ft.Study.load(study)._workspace.fixes.points.tolist() == [[502_500, 903_000], [504_125, 905_750]]
+    assert ft.Study.load(study)._definition.inputs.fixes.points.tolist() == [[502_500, 903_000], [504_125, 905_750]]
 
 
 def write_workbook(path, sheets):

@@ -18,7 +18,7 @@ BOUNDS = "bounds = [500000, 4900000, 510000, 4910000]"
 
 
 def landscape(folder, *edits):
-    return ft.Study.load(write_study(folder, *edits))._workspace.inputs.landscape
+    return ft.Study.load(write_study(folder, *edits))._definition.inputs.landscape
 
 
 def tiles(folder):

@@ -91,8 +91,8 @@ def test_paraview_reads_what_ranks_write_together_and_refuses_a_file_cut_short(s
     assert pvbatch(solved.folder / "paraview_view.py", tmp_path / "alone.png").returncode == 0
     script = """
 import sys, fem_territory as ft
-from fem_territory.study import outputs
-outputs.SHARED_FROM_UNKNOWNS = 0
+from fem_territory.outputs import model_folder
+model_folder.SHARED_FROM_UNKNOWNS = 0
 ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
 """
     assert launch(sys.executable, "-c", script, solved.study, tmp_path, ranks=3).returncode == 0

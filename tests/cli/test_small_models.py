@@ -11,8 +11,8 @@ import pytest
 from PIL import Image
 from pyproj import Transformer
 
+from fem_territory.gallery.pictures import PICTURES
 from fem_territory.movement.moving_borders import Borders, read_track
-from fem_territory.study.gallery import PICTURES
 from tests.support import ROOT, launch, product, real_data, write_rows
 
 SMALL_WALK = "--z 1 --z 5 --animals 9 --sites-per-animal 25 --lifetimes 200 --replicates 3"
@@ -199,7 +199,7 @@ run("{BORDERS} --track track.csv -n 1000")
 run("fit-borders track.csv --bootstrap 20")
 assert "numba" not in sys.modules
 run("{LIFETIME}")
-assert sys.modules["fem_territory.movement.walk_kernel"].advance.stats.cache_path is None
+assert sys.modules["fem_territory.movement.marking.kernel"].advance.stats.cache_path is None
 """
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     elsewhere = {"PYTHONPATH": str(tmp_path), "MPLCONFIGDIR": matplotlib.get_cachedir()}

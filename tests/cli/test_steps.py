@@ -11,11 +11,11 @@ import pytest
 import rasterio
 
 import fem_territory as ft
+from fem_territory.gallery.steps import PICTURES
 from fem_territory.movement.step_selection import Ground, StepModel, Walkers
-from fem_territory.study.step_fitting import fit_study_steps
-from fem_territory.study.step_gallery import PICTURES
-from fem_territory.study.step_store import load_walkers
-from fem_territory.study.study import open_workspace
+from fem_territory.study.fit_steps import fit_study_steps
+from fem_territory.study.run_steps import load_walkers
+from fem_territory.studyfile.definition import read_definition
 from tests.support import DENS, ORIGIN, launch, on_map, patches, product, read_json, real_data, sampled, write_study
 
 NO_SOLVER = """
@@ -66,7 +66,7 @@ def test_the_four_nested_models_and_the_coupled_one_are_ranked_without_dolfinx(f
 
 
 def test_a_stored_coupled_fit_gives_its_own_map_again(fitted):
-    walkers = load_walkers(open_workspace(fitted.study), fitted.folder / "coupled", 1)
+    walkers = load_walkers(read_definition(fitted.study), fitted.folder / "coupled", 1)
     with rasterio.open(fitted.folder / "coupled/density.tif") as raster:
         assert walkers.steady_state().density == pytest.approx(raster.read(), abs=1e-6)
 
@@ -100,12 +100,12 @@ def test_a_stored_fit_runs_forward_without_dolfinx_and_its_tracks_read_back(fitt
     assert set(geopandas.read_file(tmp_path / "course.gpkg")["step"]) == {1, 3, 10, 31, 96, 300}
     assert geopandas.read_file(tmp_path / "tracks.gpkg").count_coordinates().tolist() == [301] * 3
     again = write_study(tmp_path, "fixes.csv", "tracks.csv", "[mesh]", f"{ONE_MODEL}[mesh]")
-    assert fit_study_steps(open_workspace(again), None).best.n_fixes == 900
+    assert fit_study_steps(read_definition(again), None).best.n_fixes == 900
 
 
 def test_a_centre_several_kernels_and_slope(tmp_path):
     keys = 'centre = [501000, 4909000]\nlayers = "slope"\nkernel = ["exponential", "gamma"]\ncoupled = false'
-    found = fit_study_steps(open_workspace(write_tracks(tmp_path, f"{keys}\npixel_size = 400")), None)
+    found = fit_study_steps(read_definition(write_tracks(tmp_path, f"{keys}\npixel_size = 400")), None)
     fits = {fit.name: fit for fit in found.fits}
     assert len(fits) == 8
     assert fits["habitat+centre-gamma"].estimated == ["delta", "shape", "alpha_slope", "beta"]
@@ -200,7 +200,7 @@ def test_the_utah_cougars_alone_and_coupled_beside_the_pde(tmp_path):
     study = tmp_path / "cougars.toml"
     study.write_text(COUGARS.replace("DATA", (real_data() / "utah_cougars").as_posix()))
     ft.Study.load(study).solve(output=tmp_path)
-    found = fit_study_steps(open_workspace(study), None, [tmp_path / "territory"])
+    found = fit_study_steps(read_definition(study), None, [tmp_path / "territory"])
     fits, scores = {fit.name: fit for fit in found.fits}, {row["name"]: row["score"] for row in found.scores}
     assert [pack["n_fixes"] for pack in found.best.packs.values()] == [1174, 1026]  # the gaps of 4 h in the file
     assert fits["habitat+homing"].aic < min(fits[name].aic for name in ("free", "habitat", "homing")) - 10

@@ -99,8 +99,8 @@ def test_no_solution_ends_every_rank_with_3(tmp_path):
     ("rank", "victim"),
     [
         (1, "fem.assembly.EdgeAssembler.pull_block"),
-        (1, "fem.blocks.PackBlocks.multiply"),  # inside PETSc's own loop
-        (0, "study.outputs.write_vtu"),
+        (1, "fem.linear.blocks.PackBlocks.multiply"),  # inside PETSc's own loop
+        (0, "outputs.model_folder.write_vtu"),
     ],
 )
 def test_a_bug_on_one_rank_ends_the_job(rank, victim, solved, tmp_path):
@@ -191,20 +191,21 @@ import sys
 from pathlib import Path
 from mpi4py import MPI
 from fem_territory.core.parallel import within
-from fem_territory.study.audits import bootstrap
-from fem_territory.study.estimating import estimator_for
-from fem_territory.study.study import open_workspace
-workspace = open_workspace(Path(sys.argv[1]))
-(stated,) = workspace.chosen(None)
-with estimator_for(workspace, stated) as estimator:
+from fem_territory.analysis.fit.audits import bootstrap
+from fem_territory.analysis.fit.estimator import estimator_for
+from fem_territory.studyfile.definition import read_definition
+definition = read_definition(Path(sys.argv[1]))
+(problem,) = definition.chosen()
+numerics = definition.numerics.meshed(problem)
+with estimator_for(problem, numerics) as estimator:
     best = estimator.search(starts=1).best
 found = []
 def remember(_key, _kind, work):
     found.append(work())
     return found[-1]
-bootstrap(workspace, stated, best, 4, remember)
+bootstrap(problem, numerics, best, 4, 0, remember)
 with within(MPI.COMM_SELF.Dup()):
-    bootstrap(workspace, stated, best, 4, remember)
+    bootstrap(problem, numerics, best, 4, 0, remember)
 assert found[0] == found[1], found
 assert len(set(map(tuple, found[0]))) == 4
 """

@@ -91,8 +91,8 @@ def test_a_tolerance_gives_one_mesh_on_any_number_of_ranks(tmp_path):
 def test_ranks_that_write_together_write_what_one_does(solved, tmp_path):
     script = """
 import sys, fem_territory as ft
-from fem_territory.study import outputs
-outputs.SHARED_FROM_UNKNOWNS = 0
+from fem_territory.outputs import model_folder
+model_folder.SHARED_FROM_UNKNOWNS = 0
 ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
 """
     on_ranks(script, solved.study, tmp_path)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from fem_territory.inference.region import Region
+from fem_territory.analysis.forecast.region import Region
 
 
 def test_an_estimate_on_its_bound_has_a_one_sided_span():

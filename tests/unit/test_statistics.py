@@ -71,9 +71,9 @@ def test_nesting():
 
 
 def test_a_parameter_on_its_bound_halves_the_p_value():
-    assert ratio_test(HOMING, TERRAIN)["p_value"] == pytest.approx(chi2.sf(6, 1))
-    assert ratio_test(HOMING, EACH)["p_value"] == pytest.approx(chi2.sf(6, 1))
-    assert ratio_test(HOMING, AVOIDING)["p_value"] == pytest.approx(chi2.sf(6, 1) / 2)
+    assert ratio_test(HOMING, TERRAIN).p_value == pytest.approx(chi2.sf(6, 1))
+    assert ratio_test(HOMING, EACH).p_value == pytest.approx(chi2.sf(6, 1))
+    assert ratio_test(HOMING, AVOIDING).p_value == pytest.approx(chi2.sf(6, 1) / 2)
 
 
 def test_a_kde_is_scotts_renormalised_on_the_area():

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fem_territory.landscape.times import TimeError, parse_times
+from fem_territory.landscape.readers.times import TimeError, parse_times
 
 MOMENT = datetime(2022, 1, 23, 14, 30, tzinfo=UTC)
 

@@ -8,7 +8,8 @@ import pytest
 import shapely
 
 from fem_territory.fem.objective import TerritoryObjective
-from fem_territory.fem.solver import Solver, SolverSettings
+from fem_territory.fem.settings import SolverSettings
+from fem_territory.fem.solver import Solver
 from fem_territory.inference.unknowns import parametrise
 from fem_territory.landscape.barriers import Barrier
 from fem_territory.landscape.landscape import den_points

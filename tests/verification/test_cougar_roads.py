@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-import fem_territory as ft
-from fem_territory.study.estimating import estimator_for
+from fem_territory.analysis.fit.estimator import estimator_for
+from fem_territory.study.meshes import KeptMeshes
+from fem_territory.studyfile.definition import read_definition
 from tests.support import real_data
 
 STUDY = """\
@@ -31,8 +32,8 @@ fixed = { m = 0 }
 def test_a_coarse_mesh_finds_the_reluctance_of_one_four_times_as_fine(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(STUDY.replace("DATA", (real_data() / "utah_cougars").as_posix()), encoding="utf-8")
-    workspace = ft.Study.load(path)._workspace
-    with estimator_for(workspace, workspace.models["roads"]) as estimator:
+    definition = read_definition(path)
+    with estimator_for(definition.problems["roads"], KeptMeshes(definition).usual()) as estimator:
         best, is_reluctance = estimator.search(starts=1).best, np.array(estimator.parametrisation.keys) == "b_roads"
         without = estimator.objective.value(best.theta * ~is_reluctance)
     assert best.theta[is_reluctance] == pytest.approx([0.64], abs=0.03)

@@ -15,8 +15,9 @@ from scipy.spatial import Delaunay
 import fem_territory as ft
 from fem_territory.meshing.mesh import Mesh, NestedMeshes
 from fem_territory.meshing.quadratic import QuadraticMesh
-from fem_territory.results.solution import Diagnostics
-from fem_territory.study.field_maps import FILES, field_maps
+from fem_territory.outputs.field_maps import FILES
+from fem_territory.results.diagnostics import Diagnostics
+from fem_territory.study.maps import field_maps
 from tests.support import (
     LOG_AREA,
     ORIGIN,

@@ -7,11 +7,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2
 
+from fem_territory.inference.estimate import estimate_at
 from fem_territory.inference.likelihood import score_fixes
 from fem_territory.inference.maximise import maximise
 from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
-from fem_territory.inference.uncertainty import spread_at
 from tests.support import SIX_DENS, hill, landscape_of, objective_for, on_map, packs_at, patches, simulated_fixes, solve
 
 LANDSCAPE, PACKS = landscape_of(hill, patches, pixels=30), packs_at(SIX_DENS[:3], [4.0, 5.0, 7.0])
@@ -80,7 +80,7 @@ def test_known_parameters_are_recovered_from_fixes_simulated_on_a_finer_mesh(tru
     with objective_for(LANDSCAPE, PACKS, TRUTH, fixes, 500) as objective:
         best = fitted(objective)
         assert objective.solver.solves <= 12
-        spread = spread_at(objective, best, fixes)
+        spread = estimate_at(objective, best, fixes)[0]
     errors, true = np.sqrt(np.diag(spread.sandwich.covariance)), np.array(list(TRUTH.values()))
     assert chi2.sf((best.theta - true) @ spread.information @ (best.theta - true), 4) > 0.001
     assert (errors < 0.25 * true).all()
@@ -104,7 +104,7 @@ def test_the_optimum_is_scipys_and_an_intervals_ends_drop_the_likelihood_by_its_
         bounds = [(0, 10), (0, 0.25), (-3, 3)]
         other = minimize(lambda x: (-objective.value(x), -objective.gradient()), [2, 0.1, 0], jac=True, bounds=bounds)
         assert best.value == pytest.approx(-other.fun, abs=1e-3)
-        information = spread_at(objective, best, fixes).information
+        information = estimate_at(objective, best, fixes)[0].information
         for column in (0, 2):
             for end in profile(objective, best, information, column, 1.92).interval:
                 held = np.arange(3) == column
@@ -116,4 +116,7 @@ def test_a_parameter_with_no_effect_has_an_open_interval(truth):
     fixes = simulated_fixes(truth, 50, 5).for_packs(["p0"])
     with objective_for(LANDSCAPE, PACKS[:1], {"beta": 0, "m": 0, "kappa": 0}, fixes, 1000, ["m"]) as objective:
         best = fitted(objective)
-        assert profile(objective, best, spread_at(objective, best, fixes).information, 0, 1.92).interval == [0, None]
+        assert profile(objective, best, estimate_at(objective, best, fixes)[0].information, 0, 1.92).interval == [
+            0,
+            None,
+        ]

@@ -8,11 +8,11 @@ import pytest
 import shapely
 
 import fem_territory as ft
-from fem_territory.landscape.columns import Columns, time_headings
 from fem_territory.landscape.crs import WGS84, parse_crs
-from fem_territory.landscape.fix_files import FixReader
-from fem_territory.study.file import parse_study
-from fem_territory.study.sources import Frame
+from fem_territory.landscape.readers.columns import Columns, time_headings
+from fem_territory.landscape.readers.fixes import FixReader
+from fem_territory.studyfile.file import parse_study
+from fem_territory.studyfile.sources import DemFrame
 from tests.support import read_json, real_data
 
 
@@ -34,7 +34,7 @@ def study(folder, text):
 )
 def test_whole_dems(dem, heights, tmp_path):
     text = f"[landscape]\ndem = {dem}\nbuffer = 300000\n".replace("DATA", real_data().resolve().as_posix())
-    centre = Frame.of(parse_study(tmp_path / "study.toml", text)).ground.centroid
+    centre = DemFrame.of(parse_study(tmp_path / "study.toml", text)).ground.centroid
     found = study(tmp_path, f"{text}[packs]\na = {{ den = [{centre.x}, {centre.y}] }}").check()
     assert found["elevation_m"] == pytest.approx(heights, abs=0.06)
     if "tiles" in dem:
@@ -145,7 +145,7 @@ file = "DATA/banff_wolves/wolfyht.shp"
 """,
     )
     assert banff.check()["layers"]["deer"] == [0, 7]
-    assert banff._workspace.inputs.landscape.layers["cover"].pixel_size_m == pytest.approx(30)
+    assert banff._definition.inputs.landscape.layers["cover"].pixel_size_m == pytest.approx(30)
 
     utah = study(
         tmp_path,
@@ -160,9 +160,9 @@ file = "DATA/utah_cougars/coyote_cougar.csv"
 F53 = {}
 F64 = {}
 """,
-    )._workspace
-    assert np.bincount(utah.fixes.pack).tolist() == [1361, 1362]
-    points, layer = utah.fixes.points[::20], utah.inputs.landscape.layers["roads"]
+    )._definition
+    assert np.bincount(utah.inputs.fixes.pack).tolist() == [1361, 1362]
+    points, layer = utah.inputs.fixes.points[::20], utah.inputs.landscape.layers["roads"]
     roads = geopandas.read_file(real_data() / "utah_cougars/roads.shp").to_crs(32612).union_all()
     assert layer.sample(points) == pytest.approx(
         shapely.distance(roads, shapely.points(points)), abs=layer.pixel_size_m

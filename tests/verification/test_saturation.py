@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fem_territory import NoSolutionError
 from fem_territory.model.scent import Scent, marking_rate, steady_scent
-from fem_territory.results.solution import NodeFields
+from fem_territory.results.scent import NodeFields
 from tests.support import SIX_DENS, landscape_of, packs_at, solve
 
 

@@ -21,7 +21,7 @@ def curve():
 
 @given(st.integers(1, 7), st.integers(3, 6), st.integers(1, 30), st.integers(0, 99))
 def test_the_compiled_loop_follows_the_rules_step_for_step(animals, side, lifetime, seed):
-    from fem_territory.movement.walk_kernel import advance
+    from fem_territory.movement.marking.kernel import advance
 
     rng, steps = np.random.default_rng(seed), 120
     at, draws = rng.integers(side, size=(animals, 2)), rng.integers(12, size=(steps, animals), dtype=np.uint8)

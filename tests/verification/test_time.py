@@ -12,13 +12,12 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, null_space
 
-from fem_territory.fem import starts
-from fem_territory.fem.dynamics import dynamics_of
-from fem_territory.fem.stability import leading_eigenvalues
-from fem_territory.fem.stepper import Moment, Stepper
+from fem_territory.analysis.time.stability import run_to_rest
+from fem_territory.fem.time import starts
+from fem_territory.fem.time.dynamics import dynamics_of
+from fem_territory.fem.time.eigenvalues import leading_eigenvalues
+from fem_territory.fem.time.stepper import Moment, Stepper
 from fem_territory.landscape.barriers import Barrier
-from fem_territory.study.stability import _outcome
-from fem_territory.study.timing import Clock
 from tests.support import ORIGIN, SIDE, SIX_DENS, hill, landscape_of, on_map, packs_at, patches, solver_for
 
 WHOLE = {"beta": 3, "m": 0.1, "alpha_z": 0.002, "alpha_r": 1.5, "kappa": 1}
@@ -122,12 +121,12 @@ def test_a_barrier_is_crossed_at_its_rate(rate):
 def test_a_crawl_is_not_taken_for_rest_nor_rest_for_arrival():
     wall = Barrier("wall", shapely.LineString(on_map([(0.6, -0.1), (0.6, 1.1)])), 1.5, 1e-8)
     with dynamics_for(replace(landscape_of(), barriers=(wall,)), [(0.3, 0.4)], {"kappa": 0}, 1500) as dynamics:
-        even, clock = starts.spread_evenly(dynamics), Clock(None, math.inf)
-        assert _outcome(dynamics, even, clock)["outcome"] == "same"
+        even = starts.spread_evenly(dynamics)
+        assert run_to_rest(dynamics, even).outcome == "same"
         dynamics.steady = even  # as if the solver had found another
-        found = _outcome(dynamics, starts.at_dens(dynamics), clock)
-    assert found["outcome"] == "different"
-    assert found["share_to_move"] == pytest.approx(0.4 - 0.4 / (0.4 + 0.6 * math.exp(1.5)), abs=1e-6)
+        found = run_to_rest(dynamics, starts.at_dens(dynamics))
+    assert found.outcome == "different"
+    assert found.share_to_move == pytest.approx(0.4 - 0.4 / (0.4 + 0.6 * math.exp(1.5)), abs=1e-6)
 
 
 @pytest.mark.parametrize("scent_rate", [20, math.inf])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.checks import require_number
 from ...core.errors import InputError
 from ...inference.validation import FOLDS, contiguous_folds
 from ...landscape.fixes import central_place
-from ...results.solution import with_strays
-from .arguments import require_number
+from ...results.density import with_strays
 from .blur import blurred
 from .ground import Ground
 from .tracks import Steps

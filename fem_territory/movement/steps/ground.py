@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from rasterio.features import geometry_mask
 
 from ...core.arrays import Floats, Ints
+from ...core.checks import require_number
 from ...core.errors import InputError
 from ...landscape.landscape import Landscape, covers
 from ...results.grid import pixels_on_outline
-from .arguments import require_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.checks import require_number
 from ...core.errors import InputError, choices
-from ...model.model import pack_key
-from .arguments import require_number
+from ...model.keys import pack_key
 from .ground import Ground
 from .kernels import KERNELS
 

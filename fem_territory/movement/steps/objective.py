@@ -18,7 +18,7 @@ _KERNEL_RANGE = np.log(100.0)  # either way from the kernel that matches the len
 _STRONGEST = 50.0  # log C, in the heart of a neighbour's range: beyond this it is a wall, however strong
 
 
-class Track:
+class PackSteps:
     """One animal's steps."""
 
     def __init__(self, design: Design, steps: Steps, pack: int) -> None:
@@ -63,7 +63,7 @@ class StepObjective:
 
     def __init__(self, design: Design, steps: Steps) -> None:
         self._design, self._steps, self.count = design, steps, float(len(steps))
-        self._tracks = [Track(design, steps, pack) for pack in range(len(steps.pack_names))]
+        self._tracks = [PackSteps(design, steps, pack) for pack in range(len(steps.pack_names))]
         self._names: dict[str, str] = {}  # of each key's parameter
         self._mark_km2 = 2 * np.pi * (design.mark_radius_m / 1000) ** 2 if design.is_coupled else 1.0
         unknowns, self._start = {}, {}

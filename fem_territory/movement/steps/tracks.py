@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.checks import require_number
 from ...core.errors import InputError, listed
 from ...landscape.fixes import Fixes
-from .arguments import require_number
 
 FEWEST_STEPS = 10
 _TOLERANCE = 0.1  # of the interval

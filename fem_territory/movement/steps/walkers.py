@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
+from ...core.checks import require_count, require_number, require_step_seed
 from ...core.errors import InputError, NoSolutionError, listed
 from ...core.progress import log
-from .arguments import require_count, require_number, require_seed
 from .blur import blurred
 from .ground import Ground
 from .kernels import Kernel
@@ -110,7 +110,7 @@ class Walkers:
         """A table of run, pack, x, y and timestamp. Runs are independent, and all animals step at once."""
         require_count("The number of steps", steps, 1, min(MOST_STEPS, _MOST_FIXES // len(self.dens)))
         require_count("The number of runs", runs, 1, _MOST_FIXES // (steps * len(self.dens)))
-        require_seed(seed)
+        require_step_seed(seed)
         rng, paths = np.random.default_rng(seed), np.empty((runs, len(self.dens), steps + 1, 2))
         paths[:, :, 0] = self._starts(starts)
         samplers = [StepSampler(self.ground, *own) for own in zip(self._kernels, self._log_weights(), strict=True)]

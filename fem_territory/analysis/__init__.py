@@ -1,0 +1,1 @@
+"""Solving, fitting and forecasting. Nothing here sees a study file or an output path."""

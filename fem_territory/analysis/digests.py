@@ -1,0 +1,45 @@
+"""Digests that tell whether two results are of the same data. They are stored, so they must never change."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+
+from ..landscape.crs import crs_name
+from ..landscape.landscape import Landscape
+from ..landscape.table import fold
+from ..meshing.mesh import NestedMeshes
+from ..model.terms import Term
+from ..model.trials import Trial
+from .problem import Problem
+
+
+def digest(*parts: object) -> str:
+    hashed = hashlib.sha256()
+    for part in parts:
+        hashed.update(part.tobytes() if isinstance(part, np.ndarray) else json.dumps(part, sort_keys=True).encode())
+    return hashed.hexdigest()
+
+
+def data_digests(problem: Problem, meshes: NestedMeshes) -> dict[str, str]:
+    """They do not depend on the order of rows or of packs."""
+    fixes, landscape = problem.observed, problem.landscape
+    millimetres = np.rint(1000 * fixes.points).astype(np.int64)
+    by_pack = {
+        fold(fixes.names[pack]): digest(millimetres[own][np.lexsort(millimetres[own].T)])
+        for pack, own in fixes.tracks().items()
+    }
+    outline = shapely.to_wkt(landscape.area.normalize(), rounding_precision=2)
+    return {
+        "fixes": digest(by_pack),
+        "area": digest(outline, crs_name(landscape.crs)),
+        "mesh": digest(meshes.finest.points.round(2)),
+    }
+
+
+def own_term_parts(landscape: Landscape, terms: Sequence[Term]) -> list[object]:
+    """A term that was defined in Python has no file to hash, so it is known by what it does."""
+    trials = [Trial(term, landscape) for term in terms]
+    return [repr([term.parameters for term in terms]), *(trial.at(trial.nudged) for trial in trials)]

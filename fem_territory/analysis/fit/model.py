@@ -1,0 +1,96 @@
+"""Fitting one model: its maximum, how sure that is, and the audits."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ...core.errors import NoSolutionError
+from ...core.progress import Stopwatch, log
+from ...inference.estimate import MOST_FOR_EXACT_CURVATURE, Estimate
+from ...inference.fit import Candidate
+from ...inference.objective import Slopes
+from ...inference.profiles import Surface, surface
+from ...inference.search import Memory
+from ...landscape.landscape import Landscape
+from ...model.keys import Key
+from ...results.solution import Solution
+from ..numerics import Numerics
+from ..problem import Problem
+from ..solve import with_verdict
+from .audits import Bootstrap, WiderFit, bootstrap, refit_wider
+from .estimator import Estimator, estimator_for, settled_on_a_mesh
+
+
+@dataclass(frozen=True)
+class Requests:
+    """What a run asks of each fit."""
+
+    starts: int = 1
+    seed: int = 0
+    replicates: int = 0
+    wider: tuple[Landscape, Numerics] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What a fit found. It is the same on every rank."""
+
+    problem: Problem
+    candidate: Candidate
+    estimate: Estimate
+    slopes: Slopes
+    solution: Solution
+    dens_from_fixes: int
+    reached: list[float | None]  # by each start
+    mesh_error_aic: float
+    ridge: Surface | None
+    bootstrap: Bootstrap | None
+    wider: WiderFit | None
+
+
+def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: Stopwatch, remember: Memory) -> Fitted:
+    name, seed = problem.model.name, requests.seed
+    problem, numerics, rough = settled_on_a_mesh(problem, usual, requests.starts, seed, stopwatch, remember)
+    with estimator_for(problem, numerics, stopwatch) as estimator:
+        objective = estimator.objective
+        log.info("Fitting %s: %d unknowns", name, len(objective.unknowns))
+        found = estimator.search(1 if rough else requests.starts, seed, remember)
+        best = found.best
+        log.info("Fitting %s: intervals", name)
+        mesh_error = 2 * abs(objective.value(best.theta) - objective.unextrapolated_value())
+        state, (estimate, slopes) = objective.state, estimator.estimate(best)
+        for column, key in enumerate(estimate.keys):  # where there are many, only those that the packs share
+            if len(estimate.keys) <= MOST_FOR_EXACT_CURVATURE or Key.parse(key).owner is None:
+                estimate = estimate.profiled(objective, column, remember)
+        ridge = _ridge(estimator, estimate, remember)
+    fitted = replace(problem, values=estimator.parametrisation.values(best.theta))
+    with numerics.solver(fitted, stopwatch) as solver:
+        state = solver.steady_state(fitted.values, state)
+        solution = solver.solution(fitted.values, state, solver.accuracy(fitted.values, state))
+    count = requests.replicates
+    return Fitted(
+        problem=fitted,
+        candidate=estimator.candidate(best, estimate.sandwich.inflation, best.value),
+        estimate=estimate,
+        slopes=slopes,
+        solution=with_verdict(numerics.plan, solution),
+        dens_from_fixes=estimator.dens_from_fixes,
+        reached=(rough or found).reached,
+        mesh_error_aic=mesh_error,
+        ridge=ridge,
+        bootstrap=bootstrap(problem, numerics, best, count, seed, remember) if count else None,
+        wider=requests.wider and remember("wider", WiderFit, partial(refit_wider, fitted, *requests.wider)),
+    )
+
+
+def _ridge(estimator: Estimator, estimate: Estimate, remember: Memory) -> Surface | None:
+    keys, best = estimate.keys, estimate.best
+    if not {"beta", "m"} <= set(keys) or best.theta[keys.index("beta")] == 0:
+        return None
+    columns = keys.index("beta"), keys.index("m")
+    inflation = float(estimate.sandwich.inflation[list(columns)].mean())
+    log.info("Fitting %s: the surface over beta and m", estimator.problem.model.name)
+    try:
+        work = partial(surface, estimator.cheaper, best, estimate.information, columns, inflation)
+        return remember("surface", Surface, work)
+    except NoSolutionError:  # the coarser meshes cannot hold this optimum
+        return None

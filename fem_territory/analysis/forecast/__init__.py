@@ -1,0 +1,1 @@
+"""What follows when a pack or the landscape changes."""

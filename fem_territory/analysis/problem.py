@@ -1,0 +1,84 @@
+"""One model of some packs on a landscape: all that a solve or a fit is about."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from statistics import fmean
+from typing import Any
+
+from ..core.errors import InputError, NoSolutionError, choices, listed
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import Landscape, Pack
+from ..model.keys import Values, den_keys
+from ..model.model import Model
+from ..model.terms import Parameter
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    landscape: Landscape
+    packs: tuple[Pack, ...]
+    fixes: Fixes | None  # numbered as `packs`
+    model: Model
+    values: Values  # those that are given: a solve needs them all, and a fit starts from them
+    fixed: frozenset[str] = frozenset()
+    fit_dens: bool = False
+    warnings: tuple[str, ...] = ()  # of what was repaired, dropped or assumed in reading it
+    place: str = ""  # how an error names it
+
+    @property
+    def pack_names(self) -> tuple[str, ...]:
+        return tuple(pack.name for pack in self.packs)
+
+    @property
+    def observed(self) -> Fixes:
+        """The fixes, where the caller has made sure that there are some."""
+        assert self.fixes is not None
+        return self.fixes
+
+    def require_values(self) -> None:
+        if lacking := [key for key in self.model.keys(self.pack_names) if key not in self.values]:
+            raise InputError(
+                f"{self.place} parameters: there is no value for {listed(lacking)}. "
+                "Give each one there, or estimate them from the fixes with `fem-territory fit`."
+            )
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Say which problem it was that had no solution."""
+        try:
+            yield
+        except NoSolutionError as error:
+            raise NoSolutionError(f"{self.place}: {error}") from None
+
+    def with_values(self, values: Values) -> "Problem":
+        """With some of the user's values in place of its own."""
+        keys = self.model.keys(self.pack_names)
+        allowed = {key: self.model.parameters[name] for key, name in keys.items()}
+        allowed |= {key: Parameter() for pack in self.pack_names for key in den_keys(pack)}
+        for key, value in values.items():
+            if key not in allowed:
+                raise InputError(f'The model "{self.model.name}" has no parameter "{key}". {choices(key, keys)}')
+            require_allowed(f'The parameter "{key}"', float(value), allowed[key])
+        return replace(self, values={**self.values, **{key: float(value) for key, value in values.items()}})
+
+    def with_all_shared(self, found: Values) -> "Problem":
+        """With no den and no value of a pack's own to estimate, starting from the means of those `found`."""
+        own = {name: [self.model.key(name, pack) for pack in self.pack_names] for name in self.model.parameters}
+        held = tuple(name for name in self.model.per_pack if self.fixed.issuperset(own[name]))
+        model = replace(self.model, per_pack=held)
+        keys = model.keys(self.pack_names)
+        values = {key: found.get(key, fmean(map(found.__getitem__, own[name]))) for key, name in keys.items()}
+        return replace(self, model=model, values=values, fixed=self.fixed.intersection(values), fit_dens=False)
+
+
+def require_allowed(place: str, value: Any, parameter: Parameter) -> None:
+    if type(value) not in (int, float) or not math.isfinite(value):
+        raise InputError(f"{place}: should be a number, or a table of numbers by pack. It is {value!r}.")
+    if value > parameter.maximum:
+        raise InputError(f"{place}: should be at most {parameter.maximum:g}. It is {value:g}.")
+    if value <= parameter.above:
+        raise InputError(f"{place}: should be above {parameter.above:g}. It is {value:g}.")
+    if value < parameter.minimum:
+        raise InputError(f"{place}: should be at least {parameter.minimum:g}. It is {value:g}.")

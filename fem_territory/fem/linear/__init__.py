@@ -1,0 +1,1 @@
+"""The linear algebra of one mesh: sparse blocks, LU factors and multigrid."""

@@ -1,0 +1,71 @@
+"""An optimum, and how sharply the data pin it down. It gives the intervals of every kind of fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.progress import log
+from ..landscape.fixes import Fixes
+from .dependence import Blocks, Sandwich
+from .maximise import Optimum
+from .objective import Objective, Slopes, Unknown, bounds_and_scales, is_interior, regularised
+from .profiles import Profile, observed_information, profile
+from .search import Memory, no_memory
+
+MOST_FOR_EXACT_CURVATURE = 12  # unknowns; each costs a solve
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    unknowns: tuple[Unknown, ...]
+    best: Optimum
+    information: Floats
+    sandwich: Sandwich
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[str]:
+        return [unknown.key for unknown in self.unknowns]
+
+    @property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.diag(self.sandwich.covariance))
+
+    def profiled(self, objective: Objective, column: int, remember: Memory = no_memory) -> "Estimate":
+        """The same, with one more unknown's interval from its profile."""
+        key, threshold = self.unknowns[column].key, float(self.sandwich.thresholds[column])
+        log.debug("profile of %s", key)
+        work = partial(profile, objective, self.best, self.information, column, threshold)
+        return replace(self, profiles={**self.profiles, key: remember(f"profile {key}", Profile, work)})
+
+    def intervals(self) -> dict[str, list[float | None]]:
+        """At 95%: from the profile where there is one, and otherwise Wald's, within the bounds."""
+        low, high, _ = bounds_and_scales(self.unknowns)
+        reach = np.outer([-1, 1], self.sandwich.quantiles * self.standard_errors)
+        wald = dict(zip(self.keys, np.clip(self.best.theta + reach, low, high).T.tolist(), strict=True))
+        return wald | {key: each.interval for key, each in self.profiles.items()}
+
+
+class ObjectiveWithSlopes(Objective, Protocol):
+    def slopes(self) -> Slopes: ...
+
+
+def estimate_at(objective: ObjectiveWithSlopes, best: Optimum, fixes: Fixes) -> tuple[Estimate, Slopes]:
+    """Of a fit to fixes."""
+    objective.value(best.theta)
+    unknowns, slopes = tuple(objective.unknowns), objective.slopes()
+    information = regularised(slopes.information, unknowns)
+    if 0 < len(best.theta) <= MOST_FOR_EXACT_CURVATURE:
+        information = observed_information(objective, best.theta, information)
+    if fixes.times is None:
+        return Estimate(unknowns, best, information, Sandwich.independent(information)), slopes
+    blocks, interior = Blocks.of(fixes), is_interior(best.theta, unknowns)
+    sandwich = Sandwich.from_blocks(information, slopes.scores, blocks)
+    if not interior.all():  # an unknown on its bound is no longer fitting noise, and counts once, as in AIC
+        free = Sandwich.from_blocks(information[np.ix_(interior, interior)], slopes.scores[:, interior], blocks)
+        sandwich = replace(sandwich, penalty=free.penalty + int((~interior).sum()))
+    return Estimate(unknowns, best, information, sandwich), slopes

@@ -1,0 +1,1 @@
+"""Rasters, outlines and fixes, from files as people save them."""

@@ -1,0 +1,139 @@
+"""Which columns of a table hold the pack, the place and the time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from pyproj import CRS
+
+from ...core.errors import InputError, listed
+from ..crs import WGS84
+from ..table import Table, bare, matching
+
+# Headings are compared by their bare words, without spaces. Each role has groups of them, in order of preference.
+_PLAIN = ("x",), ("y",)
+_DEGREES = (
+    ("lon", "long", "lng", "longitude", "locationlong", "gpslongitude", "gpslon", "decimallongitude", "londd"),
+    ("lat", "latitude", "locationlat", "gpslatitude", "gpslat", "decimallatitude", "latdd"),
+)
+_METRES = (
+    ("easting", "east", "utmeasting", "utmx", "utme", "xutm", "xcoord", "xcoordinate", "pointx", "gpsutmeasting"),
+    ("northing", "north", "utmnorthing", "utmy", "utmn", "yutm", "ycoord", "ycoordinate", "pointy", "gpsutmnorthing"),
+)
+_VAGUE_PACKS = ("id", "name")  # which may just as well number the rows
+_PACKS = (
+    ("pack", "packname"),
+    ("group", "groupname", "clan", "pride", "troop"),
+    ("packid", "groupid"),
+    ("individuallocalidentifier",),
+    ("animal", "animalid", "animalname", "individual", "individualid", "bird"),
+    ("devicename",),
+    ("collar", "collarid", "collarcode", "deviceid", "tagid", "taglocalidentifier"),
+    _VAGUE_PACKS,
+)
+_TIMESTAMPS = ("timestamp", "datetime", "gpsfixtime", "acquisitiontime", "t")
+_DATES_AND_CLOCKS = (("utcdate", "utctime"), ("gmtdate", "gmttime"), ("date", "time"))
+VISIBLE, VALID = "visible", "manuallymarkedvalid"
+OUTLIER_FLAGS = ("manuallymarkedoutlier", "algorithmmarkedoutlier", "importmarkedoutlier", "outlier")
+SIZES = ("size", "packsize", "groupsize")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What the user has stated of a table. What is None is found from the table itself."""
+
+    setting: str  # how a role's setting is spelt in messages, as in "[fixes] {}"
+    pack: str | Literal[False] | None = None  # False: each file is one animal
+    x: str | None = None
+    y: str | None = None
+    crs: CRS | None = None
+    time: tuple[str, ...] | None = None  # one column, or a date and a time of day; () for none
+    date_order: str | None = None
+
+    def is_header(self, row: Sequence[str]) -> bool:
+        keys = set(map(_key, row))
+        return all(
+            matching(row, stated)
+            if stated
+            else any(keys.intersection(kind[axis]) for kind in (_PLAIN, _DEGREES, _METRES))
+            for axis, stated in enumerate((self.x, self.y))
+        )
+
+    def is_text(self, heading: str) -> bool:
+        """Whether the column may be wanted as it is written, like a pack called 007."""
+        stated = [name for name in (self.pack, *(self.time or ())) if name]
+        wanted = (*(name for group in _PACKS for name in group), "timestamp", VISIBLE, VALID, *OUTLIER_FLAGS, *SIZES)
+        return _key(heading) in wanted or any(matching([heading], name) for name in stated)
+
+    def coordinates(self, table: Table) -> tuple[int, int, CRS | None]:
+        """The columns of x and y, and their CRS where that is stated or plain."""
+        kinds = [_PLAIN, _DEGREES, _METRES]
+        if self.crs is not None and table.crs is None:
+            kinds = [_DEGREES, _PLAIN, _METRES] if self.crs.is_geographic else [_PLAIN, _METRES, _DEGREES]
+        kind = next((kind for kind in kinds if all(find(table, axis) for axis in kind)), None)
+        x, y = (self._axis(table, axis, kind) for axis in (0, 1))
+        keys = _key(table.header[x]), _key(table.header[y])
+        if keys[0] in _DEGREES[1] or keys[1] in _DEGREES[0]:
+            raise InputError(
+                f"{table.path}: x is the longitude and y the latitude. Swap {self.setting.format('x')} and y."
+            )
+        in_degrees = keys[0] in _DEGREES[0] and keys[1] in _DEGREES[1]
+        own_crs = table.crs if (x, y) == (0, 1) else None
+        return x, y, self.crs or own_crs or (WGS84 if in_degrees else None)
+
+    def pack_column(self, table: Table) -> int | None:
+        """None where the whole file is one animal."""
+        setting = self.setting.format("pack")
+        if self.pack is not None:
+            return table.column(self.pack, setting) if self.pack else None
+        for group in _PACKS:
+            found = [index for index in find(table, group) if not table.is_empty(index)]
+            if group is _VAGUE_PACKS and self.time != ():
+                found = [index for index in found if 2 * len(table.distinct(index)[1]) <= len(table)]
+            if found:
+                return self._only(table, found, "pack")
+        if collar_name(table) or len(table.header) <= 2 + len(time_headings(table)):
+            return None
+        raise InputError(
+            f"{table.path}: no column plainly names the pack. Set {setting} to one of {listed(table.header, 20)}"
+            f"{', or to false where each file is one animal' if setting.startswith('[') else ''}."
+        )
+
+    def _axis(self, table: Table, axis: int, kind: tuple[tuple[str, ...], ...] | None) -> int:
+        role, stated = "xy"[axis], (self.x, self.y)[axis]
+        if stated is not None:
+            return table.column(stated, self.setting.format(role))
+        found = find(table, kind[axis] if kind else (*_PLAIN[axis], *_DEGREES[axis], *_METRES[axis]))
+        if not found:
+            setting, headings = self.setting.format(role), listed(table.header, 20)
+            raise InputError(f"{table.path}: no column is plainly {role}. Set {setting} to one of {headings}.")
+        if len(found) > 1:
+            found = [index for index in found if not table.is_empty(index)] or found
+        return self._only(table, found, role)
+
+    def _only(self, table: Table, found: list[int], role: str) -> int:
+        if len(found) > 1:
+            names = listed(table.header[index] for index in found)
+            raise InputError(f"{table.path}: {role} could be any of {names}. Choose with {self.setting.format(role)}.")
+        return found[0]
+
+
+def find(table: Table, keys: Sequence[str]) -> list[int]:
+    return [index for index, heading in enumerate(table.header) if _key(heading) in keys]
+
+
+def time_headings(table: Table) -> tuple[str, ...]:
+    """The columns that most plainly hold the time."""
+    for names in (*((name,) for name in _TIMESTAMPS), *_DATES_AND_CLOCKS, ("date",), ("time",)):
+        if all(found := [find(table, [name]) for name in names]):
+            return tuple(table.header[indices[0]] for indices in found)
+    return ()
+
+
+def collar_name(table: Table) -> str | None:
+    """The collar's number, which a Telonics report gives above its table."""
+    return next((row[1].strip() for row in table.title if len(row) > 1 and row[0].strip() == "CTN"), None)
+
+
+def _key(heading: str) -> str:
+    return bare(heading).replace(" ", "")

@@ -1,0 +1,81 @@
+"""Tables from delimited text, workbooks and vector files."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...core.decoding import TooLongError
+from ...core.errors import InputError, choices, listed
+from ..table import Layout, Table, fold, tidied
+from .delimited import read_delimited
+from .vectors import read_vector
+
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_VECTORS = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gpx", ".fgb", ".zip")
+_TITLE_ROWS = 200
+
+
+def read_table(path: Path, layout: Layout, notes: list[str]) -> Table:
+    suffix = path.suffix.lower()
+    try:
+        if suffix in _WORKBOOKS:
+            return tidied(_read_workbook(path, layout))
+        return _read_points(path, layout) if suffix in _VECTORS else tidied(read_delimited(path, layout, notes))
+    except TooLongError:
+        raise _too_long(path, layout) from None
+
+
+def _too_long(path: Path, layout: Layout) -> InputError:
+    return InputError(f"{path} has more than {layout.max_rows:,} rows. Thin it, or raise [limits] fixes.")
+
+
+def _read_workbook(path: Path, layout: Layout) -> Table:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_path(path)
+        names = [name for name in book.sheet_names if layout.sheet is None or fold(name) == fold(layout.sheet)]
+        if not names:
+            raise InputError(f'{path} has no sheet "{layout.sheet}". {choices(layout.sheet or "", book.sheet_names)}')
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, OSError) as error:
+        raise InputError(f"{path} cannot be read as a workbook ({error}). Save it again, or as CSV.") from None
+    headers = {}
+    for name, sheet in sheets.items():
+        tops = (index for index, row in enumerate(sheet[:_TITLE_ROWS]) if layout.is_header(list(map(_as_text, row))))
+        if (top := next(tops, None)) is not None:
+            headers[name] = top
+    if len(headers) > 1:
+        raise InputError(f"{path} has such a table on each of {listed(headers)}. Choose one with `sheet`.")
+    name = next(iter(headers), None) or max(sheets, key=lambda name: len(sheets[name]))
+    rows = [list(map(_as_text, row)) for row in sheets[name]] or [[]]
+    if len(rows) > layout.max_rows + _TITLE_ROWS:
+        raise _too_long(path, layout)
+    top = headers[name] if headers else int(np.argmax([sum(map(bool, row)) for row in rows[:_TITLE_ROWS]]))
+    cells = pd.DataFrame(rows[top + 1 :], columns=range(len(rows[top])), dtype=object)
+    return Table(path, rows[top], cells, top + 2 + np.arange(len(cells)), rows[:top])
+
+
+def _read_points(path: Path, layout: Layout) -> Table:
+    shapes, crs, fields = read_vector(path, str(path), layout.sheet, with_fields=True, max_features=layout.max_rows)
+    if (shapely.get_num_coordinates(shapes) > 1).any():
+        raise InputError(f"{path} holds lines or polygons. Export the places as single points.")
+    points, is_point = np.full((len(shapes), 2), np.nan), shapely.get_num_coordinates(shapes) == 1
+    points[is_point] = shapely.get_coordinates(shapes)
+    # The geometry is the place; attributes called x and y may be stale, or in another CRS.
+    header = ["x", "y", *(f"{name} attribute" if fold(name) in ("x", "y") else name for name in fields)]
+    texts = [np.array(list(map(_as_text, values.tolist())), dtype=object) for values in fields.values()]
+    cells = pd.DataFrame(
+        {0: points[:, 0], 1: points[:, 1]}
+        | {index + 2: pd.Series(values, dtype=object) for index, values in enumerate(texts)}
+    )
+    return Table(path, header, cells, 1 + np.arange(len(shapes)), crs=crs)
+
+
+def _as_text(cell: Any) -> str:
+    if cell is None or cell != cell:
+        return ""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()

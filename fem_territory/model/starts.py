@@ -1,0 +1,24 @@
+"""Where a fit starts each parameter, and how large a change in it matters."""
+
+from ..landscape.landscape import Landscape
+from .model import Model
+from .terms import Cues, Parameter, Tuned, avoidance, homing
+from .trials import Trial
+
+
+def guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, pull: float) -> tuple[float, float]:
+    term = next(term for term in model.terms if name in term.parameters)
+    if isinstance(parameter := term.parameters[name], Tuned):
+        return parameter.first_guess(Cues(pull, packs, avoidance in model.terms and homing in model.terms))
+    start = float(parameter.start)
+    if term.origin:
+        return start, Trial(term, landscape).scale(name)
+    if not term.layers:
+        return start, start / 2 or 1.0
+    layer = landscape.layers[term.layers[0]]
+    sample = layer.values.ravel()[:: 1 + layer.values.size // 1_000_000]
+    return 0.0, 1.0 if layer.codes else 1 / (float(sample.std(dtype=float)) or 1.0)
+
+
+def is_risky(parameter: Parameter) -> bool:
+    return isinstance(parameter, Tuned) and parameter.is_risky

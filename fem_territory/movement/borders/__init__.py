@@ -1,0 +1,1 @@
+"""An animal between moving borders."""

@@ -1,0 +1,183 @@
+"""Fitting models of steps, and ranking them."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import InputError, NoSolutionError, listed
+from ...core.progress import log
+from ...inference.comparison import Comparison
+from ...inference.dependence import Blocks, Sandwich
+from ...inference.estimate import Estimate
+from ...inference.fit import Fit
+from ...inference.maximise import Optimum, maximise
+from ...inference.objective import is_interior, regularised
+from ...inference.profiles import observed_information
+from ...landscape.fixes import Fixes, central_place
+from .ground import Ground
+from .kernels import EXPONENTIAL_SHAPE
+from .marks import are_simultaneous
+from .model import AVOIDANCE, COUPLING, HOMING, Design, Point, StepModel, settings_of
+from .objective import StepObjective
+from .tracks import Steps
+from .walkers import Walkers, resolution_warnings
+
+_HOPELESS = 10  # times the drop that ends an interval
+_VAGUE = 30  # a standard error of this many scales says that the steps set no limit
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class StepComparison(Comparison):
+    """Fits to the same steps, with the lowest AIC first. Their `n_fixes` counts steps."""
+
+    walkers: dict[str, Walkers]  # the animals as each model has them move
+    scores: list[dict[str, Any]] = field(default_factory=list)  # of the maps on the fixes, where a study gave both
+
+    @property
+    def tests(self) -> list[dict[str, Any]]:
+        """A model is no special case of one that reads the same term with other settings."""
+        settings = {name: settings_of(walkers.model) for name, walkers in self.walkers.items()}
+        return [test for test in super().tests if settings[test["null"]] <= settings[test["alternative"]]]
+
+    def table(self) -> list[dict[str, Any]]:
+        return [{key: value for key, value in row.items() if key != "mesh_error_aic"} for row in super().table()]
+
+
+def fit_steps(
+    ground: Ground, steps: Steps, models: Sequence[StepModel], dens: Mapping[str, Point] | None = None
+) -> StepComparison:
+    """Fit each model by maximum likelihood. An animal that `dens` does not name has its den at its fixes' median."""
+    if not models or len({model.name for model in models}) < len(models):
+        raise InputError("Give at least one model, and a different name to each.")
+    ground.require_inside(steps.fixes.points, "A fix")
+    mean_m, given = float(steps.lengths_m.mean()), dens or {}
+    notes = [*steps.warnings, *resolution_warnings(ground, mean_m, "The steps")]
+    homes = {
+        name: given[name] if name in given else central_place(steps.fixes.of(pack), ground.area)
+        for pack, name in enumerate(steps.pack_names)
+    }
+    radius_m = max(float(f"{mean_m:.2g}"), ground.pixel_size_m)
+    designs = [Design(replace(each, mark_radius_m=each.mark_radius_m or radius_m), ground, homes) for each in models]
+    for model in models:
+        if AVOIDANCE in model.terms and not are_simultaneous(steps, model.memory_hours):
+            raise InputError(
+                f'"{model.name}" has the term "avoidance", but no animal was tracked while another\'s marks were '
+                "fresh. Remove it, or raise memory_hours."
+            )
+    if (still := (steps.starts == steps.ends).all(axis=1).sum()) and any(each.kernel == "gamma" for each in models):
+        notes.append(f"{still:,} steps have no length, and count as {steps.lengths_m.min():.2g} m: half the shortest.")
+
+    fits: list[Fit] = []
+    walkers, failed, found_dens = {}, {}, len(set(homes) - set(given))
+    for design in sorted(designs, key=lambda design: len(design.names)):
+        model = design.model
+        log.info("Fitting the steps: %s", model.name)
+        simpler = [fit for fit in fits if set(fit.terms) <= set(model.terms) and fit.record["kernel"] == model.kernel]
+        known = max(simpler, key=lambda fit: fit.log_likelihood).parameters if simpler else {}
+        try:
+            fits.append(fit := _fit(design, steps, known, found_dens * (HOMING in model.terms)))
+        except NoSolutionError as error:
+            failed[model.name] = f'"{model.name}" could not be fitted. {error}'
+            continue
+        values = {key: fit.parameters[key] for key in fit.estimated}
+        walkers[model.name] = Walkers(ground, model, values, homes, steps.interval_hours)
+    if not fits:
+        raise NoSolutionError("\n".join(failed.values()))
+    if found_dens and any(HOMING in model.terms for model in models):
+        notes.append(
+            "Dens from the fixes count in k, but the tests of homing take them as known. They are too hopeful, "
+            "since even a free walk seems drawn to its own middle."
+        )
+    ranked = Comparison.of(fits, warnings=notes)
+    return StepComparison(ranked.fits, None, failed, ranked.warnings, walkers=walkers)
+
+
+def _fit(design: Design, steps: Steps, known: Mapping[str, float], found_dens: int) -> Fit:
+    objective, model = StepObjective(design, steps), design.model
+    best = maximise(objective, objective.start(known))
+    objective.value(best.theta)
+    scores, by_pack, keys = objective.scores, objective.log_densities, objective.keys
+    information = observed_information(objective, best.theta, regularised(objective.information(), objective.unknowns))
+    # Real steps are not independent given their starts, so blocks follow the autocorrelation of their scores.
+    standardised = scores / np.sqrt(np.diag(information))
+    blocks = Blocks.of(Fixes(steps.pack_names, steps.pack, standardised, steps.first, times=steps.times))
+    sandwich = Sandwich.from_blocks(information, scores, blocks)
+
+    values, stretch = objective.parameters(best.theta)
+    covariance = sandwich.covariance * np.outer(stretch, stretch)
+    estimate = Estimate(tuple(objective.unknowns), best, information, sandwich)
+    intervals = dict(zip(keys, _intervals(objective, estimate), strict=True))
+    # The exponential kernel is the gamma kernel with its shape held, which lets the two be tested.
+    held = {"shape": EXPONENTIAL_SHAPE} if model.kernel == "exponential" else {}
+    return Fit(
+        name=model.name,
+        terms=list(model.terms),
+        parameters=dict(zip(keys, values.tolist(), strict=True)) | held,
+        estimated=keys,
+        lower_bounds={key: 0.0 for key in keys if key.startswith("kappa")},
+        log_likelihood=best.value,
+        k=len(keys) + 2 * found_dens,
+        inflation=dict(zip(keys, sandwich.inflation.tolist(), strict=True)),
+        n_fixes=len(steps),
+        intervals=intervals,
+        interval_methods={key: "profile" if key.startswith(COUPLING) else "wald" for key in keys},
+        standard_errors=dict(zip(keys, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        physical={},
+        packs={
+            name: {"n_fixes": len(own), "log_likelihood": float(own.sum())}
+            for name, own in zip(steps.pack_names, by_pack, strict=True)
+        },
+        overlaps=[],
+        mesh_error_aic=0.0,
+        warnings=list(_findings(objective, best, intervals)),
+        data={"fixes": _digest(steps.starts, steps.ends), "area": _digest(design.ground.cover), "mesh": ""},
+        covariance=covariance.tolist(),
+        effective_k=sandwich.penalty + 2 * found_dens,
+        profiles={},
+        surface=None,
+        starts=[best.value],
+        influential=[],
+        bootstrap=None,
+        wider=None,
+        record={"kernel": model.kernel},
+    )
+
+
+def _intervals(objective: StepObjective, estimate: Estimate) -> Iterator[list[float | None]]:
+    """Wald's, but for the coupling: few steps may meet any marks, and then its likelihood is lopsided."""
+    for column in np.flatnonzero(objective.is_coupling).tolist():
+        objective.floor = estimate.best.value - _HOPELESS * estimate.sandwich.thresholds[column]
+        estimate = estimate.profiled(objective, column)
+    for column, (unknown, ends) in enumerate(zip(estimate.unknowns, estimate.intervals().values(), strict=True)):
+        if objective.is_coupling[column]:
+            ends = [end if end is not None and abs(end) < unknown.high - 1e-9 else None for end in ends]
+        elif not estimate.standard_errors[column] < _VAGUE * unknown.scale:
+            ends = [None, None]
+        is_it = np.arange(len(estimate.unknowns)) == column
+        yield [None if end is None else float(objective.parameters(end * is_it)[0][column]) for end in ends]
+
+
+def _findings(objective: StepObjective, best: Optimum, intervals: Mapping[str, list[float | None]]) -> Iterator[str]:
+    if best.obstacle:
+        yield f"The search stopped short of a maximum. {best.obstacle}"
+    if unlimited := [key for key, ends in intervals.items() if None in ends]:
+        yield (
+            f"{listed(unlimited)} is not identified: the steps do not limit it, so its estimate means little, and "
+            "nor does its part in the map."
+        )
+    for key, (low, high) in intervals.items():
+        if key.startswith(COUPLING) and low is not None and high is not None and low < 0 < high:
+            yield f'The interval of "{key}" holds 0: the steps show no clear coupling, so doubt its part in the map.'
+    keys, is_on_bound = np.array(objective.keys), ~is_interior(best.theta, objective.unknowns)
+    if len(stuck := keys[is_on_bound & objective.is_kernel]):
+        yield f"{listed(stuck)} ran to the edge of its range: the steps may be as long as the area is wide."
+    if len(absent := keys[is_on_bound & ~objective.is_kernel & ~objective.is_coupling]):
+        yield f"{listed(absent)} is on its lower bound: the steps show no such effect."
+
+
+def _digest(*arrays: Floats) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

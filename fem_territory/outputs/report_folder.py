@@ -1,0 +1,99 @@
+"""The report, and what stands beside it in a run's folder."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..core.atomic import replace_files
+from ..core.progress import log
+from ..core.text_files import write_json
+from ..inference.comparison import Comparison, difference
+from ..inference.fit import FIT_FILE, Fit
+
+COMPARISON, VALIDATION, REPORT = "comparison.json", "validation.json", "report.html"
+FORECAST, FORECAST_VERSION = "forecast.json", 1
+
+
+def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Path]) -> None:
+    from ..report.page import write_page
+
+    log.info("Writing %s", output / REPORT)
+    validation = _validation_of(comparison, _read(output / VALIDATION))
+    with replace_files(output, "report") as staging:
+        write_json(staging / COMPARISON, comparison.as_dict())
+        write_page(staging / REPORT, comparison, folders, validation, _forecasts(output))
+
+
+def refresh_report(output: Path) -> None:
+    """Write the report again from what is stored beside it, where all of that is still there."""
+    if folders := _compared_folders(output):
+        stored, fits = _read(output / COMPARISON), tuple(map(Fit.load, folders.values()))
+        comparison = Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
+        write_report(output, comparison, folders)
+
+
+def forecasts_page(output: Path) -> Path:
+    """The report, unless that is of fits stored elsewhere: it could not be written again, and must not be lost."""
+    return output / ("forecasts.html" if (output / COMPARISON).exists() and not _compared_folders(output) else REPORT)
+
+
+def report_forecasts(output: Path) -> None:
+    """Put a folder's forecasts in the report of its fits, or else on a page of their own."""
+    from ..report.page import write_forecasts_page
+
+    if _compared_folders(output):
+        refresh_report(output)
+        return
+    page = forecasts_page(output).name
+    with replace_files(output, "report" if page == REPORT else "forecasts") as staging:
+        write_forecasts_page(staging / page, _forecasts(output))
+
+
+def earlier_fits(output: Path, names: Iterable[str], fresh: Fit, notes: list[str]) -> list[Fit]:
+    """The study's other models, where they were fitted into the same folder on the same data."""
+    fits = []
+    for name in names:
+        if (output / name / FIT_FILE).is_file():
+            earlier = Fit.load(output / name)
+            if reason := difference(fresh, earlier):
+                notes.append(f'The stored fit of "{name}" is not compared: it was made on {reason}. Fit it again.')
+            else:
+                fits.append(earlier)
+    return fits
+
+
+def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, Any]:
+    """As much of a stored validation as is of these fits' data and models."""
+    if stored.get("data") != {part: comparison.best.data[part] for part in ("fixes", "area")}:
+        return {}
+    validated = stored.get("model_digests", {})
+    edited = [
+        fit.name for fit in comparison.fits if validated.get(fit.name) not in (None, fit.record.get("model_digest"))
+    ]
+    kept = {
+        part: {name: value for name, value in stored[part].items() if name not in edited}
+        for part in ("scores", "methods", "failed")
+    }
+    notes = [
+        f'The scores of "{name}" are left out: it was edited between `fit` and `validate`. Run the earlier one again.'
+        for name in edited
+    ]
+    return stored | kept | {"warnings": stored["warnings"] + notes}
+
+
+def _compared_folders(output: Path) -> dict[str, Path]:
+    folders = {row["name"]: output / row["name"] for row in _read(output / COMPARISON).get("models", ())}
+    return folders if all((folder / FIT_FILE).is_file() for folder in folders.values()) else {}
+
+
+def _forecasts(output: Path) -> dict[Path, dict[str, Any]]:
+    stored = {path.parent: _read(path) for path in sorted(output.glob(f"*/{FORECAST}"))}
+    return {folder: each for folder, each in stored.items() if each.get("format_version") == FORECAST_VERSION}
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(path.read_bytes()))
+    return {}

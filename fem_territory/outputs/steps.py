@@ -1,0 +1,121 @@
+"""What a fit of steps leaves in its folder."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geopandas import GeoDataFrame
+
+from ..analysis.steps import UseMap
+from ..core.atomic import check_destination
+from ..core.errors import InputError, naming
+from ..core.progress import log
+from ..core.text_files import write_json
+from ..core.version import __version__
+from ..inference.fit import Fit
+from ..landscape.crs import crs_name
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import Landscape, Pack
+from ..movement.steps.fit import StepComparison
+from ..movement.steps.model import StepModel
+from ..movement.steps.tracks import Steps
+from ..movement.steps.use import write_density
+from ..movement.steps.walkers import Walkers
+from ..report.basemap import save
+from ..report.step_maps import range_map, range_panels
+from ..results.ranges import write_features
+
+FOLDER, COMPARISON, PICTURE, SUMMARY = "steps", "comparison.json", "maps.png", "summary.json"
+FORMAT_VERSION = 1
+_MAP_FILES = ("density.tif", "ranges.gpkg", "map.png")
+_FIT_KEYS = ("log_likelihood", "k", "aic", "clic", "parameters", "intervals", "standard_errors", "warnings")
+
+
+def require_room_for_steps(folder: Path, models: Sequence[str], bridge: str) -> None:
+    own = [f"{name}/{file}" for name in (bridge, *models) for file in _MAP_FILES]
+    check_destination(folder, [COMPARISON, PICTURE, *own, *(f"{name}/{SUMMARY}" for name in models)])
+
+
+def stored_form(walkers: Walkers) -> dict[str, Any]:
+    return {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"fem-territory {__version__}",
+        "step_model": asdict(walkers.model),
+        "parameters": walkers.parameters,
+        "dens": walkers.dens,
+        "interval_hours": walkers.interval_hours,
+        "crs": crs_name(walkers.ground.crs),
+        "pixel_size_m": walkers.ground.pixel_size_m,
+        "aligned_with": next(iter(walkers.ground.layers)),
+    }
+
+
+@contextmanager
+def stored_steps(folder: Path) -> Iterator[tuple[StepModel, dict[str, Any]]]:
+    """A fitted model and its summary. Whatever the block finds amiss in that is reported as damage."""
+    path, remedy = folder / SUMMARY, "Name a model's folder that `fem-territory fit-steps` wrote, as DIR/steps/NAME."
+    if not path.is_file():
+        raise InputError(f"{folder} holds no {SUMMARY}. {remedy}")
+    try:
+        stored = json.loads(path.read_bytes())
+        with naming(str(path)):
+            model = StepModel(**stored["step_model"])
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
+        yield model, stored
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, ArithmeticError):
+        raise InputError(f"{path} is damaged, or is no fit of steps. {remedy}") from None
+
+
+def write_use_map(folder: Path, landscape: Landscape, packs: tuple[Pack, ...], found: UseMap, fixes: Fixes) -> None:
+
+    if found.use is not None:
+        log.info("Writing the map: %s", found.name)
+        folder.mkdir()
+        write_density(folder / "density.tif", found.use)
+        write_features(folder / "ranges.gpkg", found.ranges)
+        title = "Brownian bridges" if found.kind == "bridge" else f"Steady state of steps: {found.name}"
+        figure = range_map(landscape, packs, found.ranges, fixes, title)
+        save(figure, folder / "map.png", dpi=200)
+
+
+def write_step_summaries(
+    folder: Path,
+    landscape: Landscape,
+    packs: tuple[Pack, ...],
+    comparison: StepComparison,
+    steps: Steps,
+    drawn: dict[str, GeoDataFrame],
+) -> None:
+
+    for fit in comparison.fits:
+        (folder / fit.name).mkdir(exist_ok=True)
+        write_json(folder / fit.name / SUMMARY, stored_form(comparison.walkers[fit.name]) | _found(fit))
+    write_json(folder / COMPARISON, summarise_steps(comparison))
+    save(range_panels(landscape, packs, drawn, steps.fixes), folder / PICTURE, dpi=150)
+
+
+def _found(fit: Fit) -> dict[str, Any]:
+    return {key: getattr(fit, key) for key in _FIT_KEYS} | {"parameters": {k: fit.parameters[k] for k in fit.estimated}}
+
+
+def summarise_steps(comparison: StepComparison) -> dict[str, Any]:
+    walkers, rows = comparison.walkers[comparison.best.name], zip(comparison.table(), comparison.fits, strict=True)
+    return {
+        "format_version": FORMAT_VERSION,
+        "crs": crs_name(walkers.ground.crs),
+        "pixel_size_m": walkers.ground.pixel_size_m,
+        "interval_hours": walkers.interval_hours,
+        "n_steps": comparison.best.n_fixes,
+        "steps_by_pack": {name: pack["n_fixes"] for name, pack in comparison.best.packs.items()},
+        "models": [row | _found(fit) for row, fit in rows],
+        "tests": comparison.tests,
+        "maps": comparison.scores,
+        "uniform_score": float(-np.log(walkers.ground.area.area / 1e6)),
+        "failed": comparison.failed,
+        "warnings": list(comparison.warnings),
+    }

@@ -1,0 +1,133 @@
+"""The one place that gives log density at points."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ..core.arrays import Floats
+from ..core.caching import remembered
+from ..landscape.landscape import Landscape, Pack, covers
+from ..meshing.quadratic import QuadraticMesh
+from ..meshing.quadrature import MAX_POINTS, Quadrature
+from ..model.keys import Values
+from ..model.model import Model, SampledSite
+from ..model.terms import Field
+from .diagnostics import Diagnostics
+
+_RANKED_POINTS = 300_000
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Points that are located once, on a mesh and on the rasters, for any pack and any values."""
+
+    site: SampledSite
+    interpolate: Callable[[Floats], Floats]  # from the mesh's nodes
+    _potentials: dict[object, Field] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def anywhere(cls, landscape: Landscape, mesh: QuadraticMesh, points: Floats) -> "Places":
+        """A point off the mesh takes the nearest shape on it."""
+        return cls(SampledSite(landscape.layers, points), mesh.interpolation(points).dot)
+
+    @classmethod
+    def nodes(cls, landscape: Landscape, mesh: QuadraticMesh) -> "Places":
+        return cls(SampledSite(landscape.layers, mesh.nodes), np.asarray)
+
+    @classmethod
+    def quadrature(cls, landscape: Landscape, quadrature: Quadrature) -> "Places":
+        return cls(SampledSite(landscape.layers, quadrature.points), quadrature.interpolate)
+
+    def log_density(self, model: Model, values: Values, pack: str, shape: Floats) -> Floats:
+        """A smooth quadratic field, the `shape`, plus the model's potential as the rasters give it.
+
+        So the density has the rasters' detail however coarse the mesh.
+        """
+        return self.interpolate(shape) + self.potential(model, values, pack)
+
+    def potential(self, model: Model, values: Values, pack: str) -> Field:
+        """The latest two are remembered, for packs that share them."""
+        key = tuple(term.function for term in model.terms), model.habitat_values(values, pack)
+        return remembered(self._potentials, key, lambda: model.movement(self.site, values, pack).potential, 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Density:
+    """Every pack's density, in 1/km². Each integrates to 1."""
+
+    landscape: Landscape
+    packs: tuple[Pack, ...]
+    model: Model
+    parameters: Values
+    mesh: QuadraticMesh
+    shapes: Floats  # a row for each pack, and a column for each of the mesh's nodes
+    diagnostics: Diagnostics
+
+    @property
+    def pack_names(self) -> tuple[str, ...]:
+        return tuple(pack.name for pack in self.packs)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.diagnostics.warnings
+
+    def with_warnings(self, warnings: Iterable[str]) -> Self:
+        return replace(self, diagnostics=replace(self.diagnostics, warnings=tuple(warnings)))
+
+    def locate(self, points: Floats) -> Places:
+        return Places.anywhere(self.landscape, self.mesh, points)
+
+    def log_at(self, places: Places, pack: int) -> Floats:
+        return places.log_density(self.model, self.parameters, self.packs[pack].name, self.shapes[pack])
+
+    def log_likelihood_at(self, places: Places, pack: int) -> Floats:
+        """The log density of a fix, which differs from the pack's own where the model allows for outliers."""
+        share = self.model.movement(places.site, self.parameters, self.packs[pack].name).stray_share
+        return with_strays(self.log_at(places, pack), share, self.landscape.area_km2)
+
+    def each_log_at(self, places: Places) -> Iterator[Floats]:
+        """A pack at a time, to spare memory."""
+        return (self.log_at(places, pack) for pack in range(len(self.packs)))
+
+    def each_log_on(self, quadrature: Quadrature) -> Iterator[Floats]:
+        return self.each_log_at(Places.quadrature(self.landscape, quadrature))
+
+    def ranking_quadrature(self) -> Quadrature:
+        """Points that are enough to find a contour's level, and few enough to sort."""
+        return quadrature_for(self.mesh, self.landscape, self.model, _RANKED_POINTS)
+
+
+class Probe:
+    """Points of which some may lie outside the study area, where the log density is NaN."""
+
+    def __init__(self, density: Density, points: Floats) -> None:
+        self.inside = covers(density.landscape.area, points)
+        self._places = density.locate(points[self.inside])
+
+    def log_density(self, density: Density, pack: int) -> Floats:
+        values = np.full(len(self.inside), np.nan)
+        values[self.inside] = density.log_at(self._places, pack)
+        return values
+
+
+def with_strays(log_density: Floats, share: Field, area_km2: float) -> Floats:
+    """The mixture of a density with this share of a uniform one."""
+    if not np.any(share):
+        return log_density
+    return np.logaddexp(np.log1p(-share) + log_density, np.log(share / area_km2))
+
+
+def quadrature_for(mesh: QuadraticMesh, landscape: Landscape, model: Model, max_points: int = MAX_POINTS) -> Quadrature:
+    """A rule that resolves the layers that the model reads."""
+    return Quadrature(mesh, _layer_pixel_m(landscape, model), max_points)
+
+
+def finest_pixel_m(landscape: Landscape, model: Model) -> float:
+    """The detail that a map must show. A barrier is a sharp edge, along which large pixels would make steps."""
+    return min(_layer_pixel_m(landscape, model), landscape.length_m / 200 if landscape.barriers else np.inf)
+
+
+def _layer_pixel_m(landscape: Landscape, model: Model) -> float:
+    return min((landscape.layers[name].pixel_size_m for name in model.layers), default=np.inf)

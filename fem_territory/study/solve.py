@@ -1,0 +1,53 @@
+"""`solve`: a study's models at the values that it states."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..analysis.numerics import Numerics, each_or_failure
+from ..analysis.problem import Problem
+from ..analysis.solve import solve_as_asked
+from ..core.errors import NoSolutionError
+from ..core.parallel import on_root
+from ..outputs.destination import require_room_for_solutions
+from ..results.solution import Solution
+from ..studyfile.definition import Definition
+from .meshes import KeptMeshes
+
+
+def solve_one(definition: Definition, kept: KeptMeshes, problem: Problem, output: Path | None) -> Solution:
+    _require_solvable(definition, [problem], output)
+    numerics = kept.for_solving()
+    with problem.naming():
+        return _solve(definition, problem, numerics, output)[0]
+
+
+def solve_each(definition: Definition, model: str | None, output: Path) -> list[dict[str, Any] | NoSolutionError]:
+    """Each model's summary. One that has no solution does not stop the others."""
+    chosen = definition.chosen(model)
+    _require_solvable(definition, chosen, output)
+    numerics = KeptMeshes(definition).for_solving()
+    return each_or_failure(lambda problem: _solve(definition, problem, numerics, output)[1], chosen)
+
+
+def _require_solvable(definition: Definition, chosen: Sequence[Problem], output: Path | None) -> None:
+    for problem in chosen:
+        problem.require_values()
+    if output is not None:
+        on_root(lambda: require_room_for_solutions(output, chosen))
+        definition.require_few_pixels()
+
+
+def _solve(
+    definition: Definition, problem: Problem, numerics: Numerics, output: Path | None
+) -> tuple[Solution, dict[str, Any]]:
+    """The solution, and the summary of what was written."""
+    stopwatch = numerics.stopwatch()
+    solution = solve_as_asked(problem, numerics, stopwatch)[0]
+    solution = solution.with_warnings(problem.warnings + solution.warnings)
+    if output is None:
+        return solution, {}
+    from ..outputs.model_folder import write_solved  # which loads the plotting library
+
+    folder = output / problem.model.name
+    return solution, write_solved(folder, solution, problem.fixes, definition.pixel_size_m, stopwatch)

@@ -1,0 +1,60 @@
+"""The fit or the solution that a forecast, or a run in time, starts from."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from ..analysis.forecast.baseline import Baseline, OutdatedError, from_fit, from_solution
+from ..analysis.problem import Problem
+from ..core.errors import InputError, listed
+from ..inference.fit import FIT_FILE, Fit
+from ..results.solution import Solution
+from ..studyfile.definition import Definition
+from .meshes import KeptMeshes
+
+Source = Fit | Solution | str | os.PathLike[str]
+
+
+def baseline_from(definition: Definition, kept: KeptMeshes, source: Source) -> Baseline:
+    file, study = definition.file, definition.chosen()
+    try:
+        if isinstance(source, Fit):
+            label, _ = f'the fit of "{source.name}"', definition.required_fixes()
+            return from_fit(study, kept.usual(), source, file.place("models", source.name))
+        label, solution, fit = _opened(source)
+        return from_solution(study, definition.numerics, solution, fit, label)
+    except OutdatedError as difference:
+        raise InputError(
+            f"{file.path} is not the study that {label} came from: {difference}. "
+            "Solve or fit it again. A change that is to be forecast belongs under [scenarios]."
+        ) from None
+
+
+def first_problem(definition: Definition, kept: KeptMeshes, model: str | None, source: Source | None) -> Problem:
+    """Of a run in time: with the study's own values, or with those of the source."""
+    if source is None:
+        if model is None and len(definition.problems) > 1:
+            raise InputError(
+                f"{definition.file.path} has several models. Name one of {listed(definition.problems)} with --model, "
+                "or a solved or fitted one with --from."
+            )
+        (problem,) = definition.chosen(model)
+        problem.require_values()
+        return problem
+    baseline = baseline_from(definition, kept, source)
+    stored, warnings = baseline.solution, baseline.problem.warnings + baseline.notes
+    if model not in (None, stored.model.name):
+        raise InputError(f'The values are of the model "{stored.model.name}", not "{model}". Leave out --model.')
+    return replace(baseline.problem, packs=stored.packs, values=dict(stored.parameters), warnings=warnings)
+
+
+def _opened(source: Source) -> tuple[str, Solution, Fit | None]:
+    if isinstance(source, Solution):
+        return f'the solution of "{source.model.name}"', source, None
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"A forecast starts from a Fit (such as ranking.best), a Solution or a folder, not {source!r}."
+        )
+    path = Path(source)
+    solution, folder = Solution.load(path), path.parent if path.is_file() else path
+    return str(path), solution, Fit.load(folder) if (folder / FIT_FILE).is_file() else None

@@ -1,0 +1,63 @@
+"""All that a study file says, as frozen values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..analysis.meshes import MeshPlan
+from ..analysis.numerics import Numerics
+from ..analysis.problem import Problem
+from ..core.errors import InputError, choices
+from ..core.parallel import on_root
+from ..core.progress import Stopwatch
+from ..fem.settings import SolverSettings
+from ..landscape.fixes import Fixes
+from .file import StudyFile, read_study_file
+from .inputs import Inputs, read_inputs
+from .models import read_problems
+
+_MAX_PIXELS = 25_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Definition:
+    file: StudyFile
+    inputs: Inputs
+    problems: Mapping[str, Problem]  # by model; there is at least one
+    numerics: Numerics  # with no meshes yet
+
+    @property
+    def pixel_size_m(self) -> float | None:
+        return self.file.keys.output.pixel_size
+
+    def chosen(self, model: str | None = None) -> list[Problem]:
+        if model is not None and model not in self.problems:
+            raise InputError(f'{self.file.path} has no model "{model}". {choices(model, self.problems)}')
+        return [problem for name, problem in self.problems.items() if model in (None, name)]
+
+    def required_fixes(self) -> Fixes:
+        if self.inputs.fixes is None:
+            raise InputError(f'{self.file.path} has no fixes to fit to. Add [fixes] with file = "...".')
+        return self.inputs.fixes
+
+    def require_few_pixels(self) -> None:
+        """Refuse now what would fail once the models are solved."""
+        size = self.pixel_size_m
+        if size and (pixels := self.inputs.landscape.area.envelope.area / max(size, 1e-6) ** 2) > _MAX_PIXELS:
+            raise InputError(
+                f"{self.file.place('output', 'pixel_size')}: {size:g} m makes {pixels:,.0f} pixels, "
+                f"and the limit is {_MAX_PIXELS:,}. Raise it; it is in metres."
+            )
+
+
+def read_definition(path: Path, mesh_size_m: float | None = None, petsc_options: str = "") -> Definition:
+    """Rank 0 reads the files, and every rank gets the result."""
+    stopwatch = Stopwatch()
+    with stopwatch.stage("read", f"Reading {path}"):
+        file = on_root(lambda: read_study_file(path).overridden(mesh_size_m, petsc_options))
+        inputs = on_root(lambda: read_inputs(file))
+        problems = read_problems(file, inputs)
+    mesh, solver, limit = file.keys.mesh, file.keys.solver, file.keys.limits.unknowns
+    plan = MeshPlan(mesh.size, mesh.tolerance, inputs.own_mesh, mesh.max_vertices, limit, file.place("mesh"))
+    settings = SolverSettings(solver.assembly, solver.petsc_options)
+    return Definition(file, inputs, problems, Numerics(plan, settings, seconds=stopwatch.seconds))

@@ -1,0 +1,95 @@
+"""From the study's [fixes] to the fixes that are used."""
+
+import numpy as np
+import shapely
+
+from ..core.errors import InputError, listed
+from ..landscape.fixes import Fixes, numbered
+from ..landscape.readers.columns import Columns, find
+from ..landscape.readers.fixes import FixReader, describe_dropped
+from ..landscape.readers.tables import read_table
+from ..landscape.table import Layout, bare, fold
+from .file import StudyFile
+from .keys.sections import FixesKeys, TableKeys
+from .sources import DemFrame
+
+_ANIMALS = ("animal", "animalid", "individual", "individuallocalidentifier", "id", "name", "collar", "collarid")
+_PACKS = ("pack", "group")
+
+
+def reader_for(file: StudyFile, keys: TableKeys, section: str, frame: DemFrame, notes: list[str]) -> FixReader:
+    time, order = (keys.time, keys.date_order) if isinstance(keys, FixesKeys) else ([], None)
+    crs, times = file.crs(keys.crs, section), None if time is None else tuple(time)
+    columns = Columns(f"[{section}] {{}}", keys.pack, keys.x, keys.y, crs, times, order)
+    for path in file.locate_all(keys.file):
+        if not path.exists():
+            raise InputError(
+                f"{file.place(section, 'file')}: there is no {path}. Paths are relative to the study file."
+            )
+    sheet = keys.sheet or keys.layer
+    return FixReader(columns, frame.crs, frame.ground, sheet, keys.encoding, file.keys.limits.fixes, notes)
+
+
+def read_fixes(file: StudyFile, keys: FixesKeys, frame: DemFrame, notes: list[str]) -> Fixes:
+    """Every fix of the study's packs and period, wherever it is."""
+    fixes = reader_for(file, keys, "fixes", frame, notes).read(file.locate_all(keys.file))
+    if keys.members is not None:
+        fixes = _in_packs(file, fixes, keys.members, notes)
+    if keys.period is not None:
+        fixes = _timed(file, fixes, "period")
+        assert fixes.times is not None
+        first, last = np.array([fixes.times.min(), fixes.times.max()]).astype("datetime64[s]")
+        fixes = fixes.without((fixes.times < keys.period[0]) | (fixes.times > keys.period[1]), "outside the period")
+        if not len(fixes):
+            raise InputError(f"{file.place('fixes', 'period')}: no fix is in it. They run from {first} to {last}.")
+    return fixes
+
+
+def usable_fixes(file: StudyFile, keys: FixesKeys, fixes: Fixes, area: shapely.Polygon, notes: list[str]) -> Fixes:
+    remedy = f'Widen the study area, or set outside = "drop" under [fixes] in {file.path}.'
+    fixes = fixes.inside(area, keys.outside == "drop", remedy)
+    if keys.thin_hours:
+        fixes = _timed(file, fixes, "thin_hours").thinned(3600 * keys.thin_hours)
+    if keys.repeats == "drop":
+        fixes = fixes.without(fixes.repeats(), "repeated")
+    elif keys.repeats is None and (repeats := fixes.repeats().sum()):
+        notes.append(
+            f"{repeats:,} fixes repeat an earlier one of their pack, and are kept. "
+            'Set [fixes] repeats to "drop", or to "keep" to silence this.'
+        )
+    if fixes.dropped:
+        notes.append(f"Rows of fixes that were left out: {describe_dropped(fixes.dropped)}.")
+    if fixes.times is not None and (untimed := np.isnan(fixes.times).sum()):
+        notes.append(f"{untimed:,} fixes have no time. They are kept, and count as their pack's last.")
+    return fixes
+
+
+def _timed(file: StudyFile, fixes: Fixes, key: str) -> Fixes:
+    if fixes.times is None or np.isnan(fixes.times).all():
+        raise InputError(f"{file.place('fixes', key)}: this needs times. Name their column in [fixes] time.")
+    return fixes.without(np.isnan(fixes.times), "no time")
+
+
+def _in_packs(file: StudyFile, fixes: Fixes, members: str | dict[str, str], notes: list[str]) -> Fixes:
+    """The animals' fixes, as their packs'."""
+    place = file.place("fixes", "members")
+    pairs = list(members.items()) if isinstance(members, dict) else _read_members(file, members, notes)
+    pack_of: dict[str, str] = {}
+    for animal, pack in pairs:
+        if animal and pack and fold(pack_of.setdefault(fold(animal), pack)) != fold(pack):
+            raise InputError(f'{place}: "{animal}" is in two packs. Keep one, and choose a [fixes] period.')
+    if loners := [name for name in fixes.names if fold(name) not in pack_of]:
+        if len(loners) == len(fixes.names):
+            raise InputError(f"{place} names none of {listed(loners)}. Set [fixes] pack to the column of animals.")
+        notes.append(f"{listed(loners)} are in no pack, by [fixes] members.")
+    names, packs = numbered(fixes.pack, [pack_of.get(fold(name), "") for name in fixes.names])
+    return fixes.renumbered(names, packs, "animal in no pack")
+
+
+def _read_members(file: StudyFile, name: str, notes: list[str]) -> list[tuple[str, str]]:
+    table = read_table(file.locate(name), Layout(lambda row: any(bare(cell) in _PACKS for cell in row)), notes)
+    packs = find(table, _PACKS)
+    animals = find(table, _ANIMALS) or [index for index in range(len(table.header)) if index not in packs]
+    if len(packs) != 1 or len(animals) != 1:
+        raise InputError(f'{file.place("fixes", "members")}: {table.path} needs one column "animal" and one "pack".')
+    return list(zip(table.text(animals[0]), table.text(packs[0]), strict=True))

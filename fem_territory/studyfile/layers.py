@@ -1,0 +1,46 @@
+"""From the study's [landscape] dem and [layers] to rasters."""
+
+from collections.abc import Callable
+
+import shapely
+from pyproj import CRS
+
+from ..landscape.derived_layers import distance_to, slope_of
+from ..landscape.landscape import ELEVATION, SLOPE, Landscape
+from ..landscape.readers.rasters import read_raster
+from ..landscape.voids import LargeVoidsError
+from .file import StudyFile
+from .sources import dem_source, raster_source, shapes_of
+
+
+def read_landscape(
+    file: StudyFile,
+    area: shapely.Polygon,
+    crs: CRS,
+    notes: list[str],
+    part_of: Callable[[shapely.Geometry], shapely.Polygon] | None = None,
+) -> Landscape:
+    """With `part_of`, which picks a part of what is left, large voids may be cut out of the area."""
+    keys = file.keys.landscape
+    sources = {ELEVATION: dem_source(file)}
+    sources |= {name: raster_source(file, each, "layers", name) for name, each in file.keys.layers.items() if each.file}
+    # An area of our own making may as well end where the DEM's values do.
+    is_ours = keys.voids is None and keys.bounds is None and keys.boundary is None
+    layers = {}
+    for name, source in sources.items():
+        try:
+            layers[name] = read_raster(source, area, crs, notes)
+        except LargeVoidsError as error:
+            if not (part_of and error.ground and (keys.voids == "cut" or (is_ours and name == ELEVATION))):
+                raise
+            whole, area = area, part_of(area.difference(error.ground))
+            notes.append(f"{source.label}: {(whole.area - area.area) / 1e6:.4g} km² with no value were cut out.")
+        if name not in layers:
+            layers[name] = read_raster(source, area, crs, notes)
+    for name, layer in file.keys.layers.items():
+        if layer.distance_to is not None:
+            layers[name] = distance_to(shapes_of(file, layer.distance_to, crs, "layers", name), area, crs)
+    wanted = {term.partition(":")[2] for model in file.keys.models.values() for term in model.terms}
+    if SLOPE in wanted and SLOPE not in layers:
+        layers[SLOPE] = slope_of(layers[ELEVATION])
+    return Landscape(crs, area, layers, keys.paths == "shortest")

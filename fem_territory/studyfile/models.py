@@ -1,0 +1,128 @@
+"""From the study's [models] to the problems that they pose."""
+
+from collections.abc import Iterable, Sequence
+
+from ..analysis.problem import Problem, require_allowed
+from ..core.checks import is_folder_name
+from ..core.errors import InputError, choices, listed
+from ..landscape.landscape import ELEVATION, SLOPE, Landscape
+from ..landscape.table import fold
+from ..model.model import Model
+from ..model.terms import BARRIER, TERMS, Term, find_term, saturation
+from .file import StudyFile
+from .inputs import Inputs
+from .keys.base import StatedValues
+from .keys.sections import ModelKeys
+from .own_terms import own_terms, tried
+
+
+def require_own_folder(file: StudyFile, kind: str, name: str, all_names: Iterable[str]) -> None:
+    if not is_folder_name(name) or [each.casefold() for each in all_names].count(name.casefold()) > 1:
+        raise InputError(
+            f"{file.place(f'{kind}s', name)}: a {kind}'s name becomes its folder's. "
+            "Use letters, digits, spaces, + - and _, and let names differ by more than case."
+        )
+
+
+def read_problems(file: StudyFile, inputs: Inputs) -> dict[str, Problem]:
+    to_fit = [name for name, keys in file.keys.barriers.items() if keys.reluctance is None]
+    stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
+    for name in stated:
+        require_own_folder(file, "model", name, stated)
+    problems = {name: _read_problem(file, name, keys, inputs) for name, keys in stated.items()}
+    for name in to_fit:
+        if not any(f"{BARRIER}:{name}" in keys.terms for keys in stated.values()):
+            raise InputError(
+                f"{file.place('barriers', name)}: it has no reluctance, and no model fits one. "
+                f'Add reluctance = 1.5, say, or add "{BARRIER}:{name}" to the terms of a model.'
+            )
+    return problems
+
+
+def _default_models(has_prey: bool, barriers: list[str]) -> dict[str, ModelKeys]:
+    extras = ("terrain", "prey") if has_prey else ("terrain",)
+    return {"avoidance": ModelKeys(terms=["avoidance", *barriers])} | {
+        name: ModelKeys(terms=["avoidance", name, *barriers]) for name in extras
+    }
+
+
+def _read_problem(file: StudyFile, name: str, keys: ModelKeys, inputs: Inputs) -> Problem:
+    place, packs, landscape = file.place("models", name, "terms"), inputs.pack_names, inputs.landscape
+    if len(set(keys.terms)) < len(keys.terms):
+        raise InputError(f"{place}: a term is listed twice. Remove one.")
+    terms = tuple(_term(file, place, term, landscape) for term in keys.terms)
+    parameters = Model(name, terms).parameters
+    if len(parameters) < sum(len(term.parameters) for term in terms):
+        raise InputError(f"{place}: two terms have parameters of the same name. Rename one, or its layer.")
+    if saturation in terms and "m" not in parameters and not Model(name, terms).own_terms:
+        raise InputError(f'{place}: "saturation" limits over-marking. Add "avoidance", or remove it.')
+    if keys.fit_dens and not Model(name, terms).uses_dens:
+        raise InputError(
+            f"{file.place('models', name, 'fit_dens')}: dens matter only to avoidance and homing. Add one."
+        )
+    for key, names in (("parameters", keys.parameters), ("fixed", keys.fixed), ("per_pack", keys.per_pack)):
+        for parameter in names:
+            if parameter not in parameters:
+                owner = next((term.name for term in TERMS.values() if parameter in term.parameters), None)
+                remedy = f'Add "{owner}" to its terms, or remove it.' if owner else choices(parameter, parameters)
+                raise InputError(f'{file.place("models", name, key)}: this model has no "{parameter}". {remedy}')
+    tabled = {key for values in (keys.parameters, keys.fixed) for key, value in values.items() if type(value) is dict}
+    model = Model(name, terms, tuple(key for key in parameters if key in tabled or key in keys.per_pack))
+    free, fixed = (
+        _values(file, model, "parameters", keys.parameters, packs),
+        _values(file, model, "fixed", keys.fixed, packs),
+    )
+    if clashes := [key for key in fixed if free.get(key, fixed[key]) != fixed[key]]:
+        raise InputError(
+            f"{file.place('models', name)}: {listed(clashes)} has one value in parameters and another in fixed. "
+            "Remove one of them."
+        )
+    given = free | fixed
+    values = {key: given[key] for key in model.keys(packs) if key in given}
+    stated = model, values, frozenset(fixed), keys.fit_dens
+    return Problem(landscape, inputs.packs, inputs.fixes, *stated, inputs.warnings, file.place("models", name))
+
+
+def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
+    (kind, colon, layer), layers, known = name.partition(":"), landscape.layers, TERMS | own_terms(file)
+    if kind == BARRIER:
+        if layer not in file.keys.barriers:
+            offer = choices(name, [f"{BARRIER}:{each}" for each in file.keys.barriers])
+            raise InputError(f'{place}: "{name}" names no class of [barriers]. {offer}')
+        if file.keys.barriers[layer].reluctance is not None:
+            raise InputError(
+                f'{place}: [barriers.{layer}] gives every model its reluctance. Remove either that or "{name}".'
+            )
+        return find_term(name, layers)
+    if kind not in known:
+        raise InputError(
+            f'{place}: there is no term "{kind}". {choices(kind, [*known, BARRIER])} '
+            'For one of your own, name its file under [terms], as file = "terms.py".'
+        )
+    if colon and len(known[kind].layers) != 1:
+        raise InputError(
+            f'{place}: "{kind}" reads {"several layers" if known[kind].layers else "no layer"}. Write it alone.'
+        )
+    for needed in (layer,) if colon else known[kind].layers:
+        if needed not in layers:
+            offer = choices(needed, {*layers, ELEVATION, SLOPE}) if colon else f'Or name one, as in "{kind}:{SLOPE}".'
+            raise InputError(
+                f'{place}: "{name}" needs a layer. Under [layers], add {needed} = {{ file = "..." }}. {offer}'
+            )
+        if layers[needed].codes and kind != "habitat" and kind in TERMS:
+            raise InputError(f'{place}: "{needed}" holds classes to fit, which only "habitat:{needed}" can use.')
+    if kind in TERMS:
+        return find_term(name, layers)
+    return tried(known[kind].over(layer) if colon else known[kind], landscape)
+
+
+def _values(file: StudyFile, model: Model, key: str, stated: StatedValues, packs: Sequence[str]) -> dict[str, float]:
+    values, by_folded = {}, {fold(pack): pack for pack in packs}
+    for parameter, given in stated.items():
+        place = file.place("models", model.name, key, parameter)
+        for pack, value in given.items() if isinstance(given, dict) else ((pack, given) for pack in packs):
+            if fold(pack) not in by_folded:
+                raise InputError(f'{place}: there is no pack "{pack}". {choices(pack, packs)}')
+            require_allowed(place, value, model.parameters[parameter])
+            values[model.key(parameter, by_folded[fold(pack)])] = float(value)
+    return values

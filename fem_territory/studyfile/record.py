@@ -1,0 +1,81 @@
+"""What a fit was made from: enough to repeat it, and to tell whether two fits can be compared."""
+
+import hashlib
+import platform
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+
+from ..analysis.digests import data_digests, digest, own_term_parts
+from ..analysis.problem import Problem
+from ..core.version import __version__
+from ..landscape.crs import crs_name
+from ..meshing.mesh import NestedMeshes
+from .definition import Definition
+from .file import StudyFile
+from .keys.sections import ModelKeys
+
+_LIBRARIES = ("fenics-dolfinx", "petsc4py", "gmsh", "numpy", "scipy", "rasterio", "pyproj")
+
+
+def make_record(definition: Definition, meshes: NestedMeshes) -> dict[str, Any]:
+    file, inputs, fixes = definition.file, definition.inputs, definition.required_fixes()
+    hashes = {}
+    for path in (file.path, *file.input_paths):
+        name = path.name if path.name not in hashes else f"{path.parent.name}/{path.name}"
+        with suppress(IsADirectoryError), path.open("rb") as opened:
+            hashes[name] = hashlib.file_digest(opened, "sha256").hexdigest()
+    versions = {"fem-territory": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return {
+        "study": file.path.name,
+        "sha256": hashes,
+        "versions": versions,
+        "seed": file.keys.fit.seed,
+        "starts": file.keys.fit.starts,
+        "crs": crs_name(inputs.landscape.crs),
+        "area_km2": inputs.landscape.area_km2,
+        "bounds": list(inputs.landscape.area.bounds),
+        "mesh_size_m": meshes.size_m,
+        "vertices": len(meshes.finest.points),
+        "has_shortest_paths": inputs.landscape.has_shortest_paths,
+        "barriers": [
+            {"name": name, "reluctance": keys.reluctance, "crossing_rate_per_km": keys.crossing_rate}
+            for name, keys in file.keys.barriers.items()
+        ],
+        "own_terms": sorted({term.name for each in definition.problems.values() for term in each.model.own_terms}),
+        "has_times": fixes.times is not None,
+        "thin_hours": file.keys.fixes and file.keys.fixes.thin_hours,
+        "dropped": dict(fixes.dropped),
+        "warnings": list(inputs.warnings),
+    }
+
+
+def work_digest(definition: Definition, meshes: NestedMeshes, record: dict[str, Any]) -> str:
+    """Changes with anything that could change a result."""
+    landscape, problems = definition.inputs.landscape, list(definition.problems.values())
+    own = own_term_parts(landscape, [term for problem in problems for term in problem.model.own_terms])
+    keys, layers = definition.file.keys.model_dump(mode="json"), (layer.values for layer in landscape.layers.values())
+    return digest(record, keys, data_digests(problems[0], meshes), *layers, *own)
+
+
+def model_digest(file: StudyFile, problem: Problem) -> str:
+    """Changes with what a model means, but not with its starting values, the mesh or the other models."""
+    model, landscape = problem.model, problem.landscape
+    return digest(
+        [sorted(term.name for term in model.terms), sorted(model.per_pack), problem.fit_dens],
+        {key: problem.values[key] for key in problem.fixed},
+        {pack.name: [*pack.den, pack.size] for pack in problem.packs},
+        {name: keys.model_dump(mode="json") for name, keys in file.keys.barriers.items()},
+        landscape.has_shortest_paths,
+        *(landscape.layers[name].values for name in sorted(model.layers)),
+        *own_term_parts(landscape, model.own_terms),
+    )
+
+
+def keys_in_force(file: StudyFile, has_own_models: bool) -> dict[str, Any]:
+    """For the digest of a run in time. A stored solution or a scenario brings its own model and barriers."""
+    others = {} if has_own_models else {"models": {"none": ModelKeys(terms=[])}, "barriers": {}}
+    return file.keys.model_copy(update=others).model_dump(mode="json")
