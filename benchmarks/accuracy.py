@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import fem_territory as ft
-from tests.support import case_error, read_json, reference_case, write_case
+from synthetic import case_error, reference_case, write_case
 
 from .measure import Row, beside_the_data, isolated
 
@@ -32,7 +32,7 @@ def to_tolerance(name: str, tolerance: float, repeats: int) -> dict[str, Any]:
         case, folder, times = reference_case(name), Path(scratch), []
         for _ in range(repeats):
             solution = ft.Study.load(write_case(folder, case, f"tolerance = {tolerance}", 800)).solve(output=folder)
-            summary = read_json(folder / "case/summary.json")
+            summary = json.loads((folder / "case/summary.json").read_text(encoding="utf-8"))
             times.append(summary["seconds"]["solve"])
     return summary | {"seconds": min(times), "error": case_error(solution, case)}
 

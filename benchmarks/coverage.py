@@ -12,7 +12,7 @@ from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
 from fem_territory.inference.simulate import FixSampler
 from fem_territory.landscape.fixes import Fixes
-from tests.support import landscape_of, objective_for, packs_at, patches, simulated_fixes, solve
+from synthetic import landscape_of, objective_for, packs_at, patches, simulated_fixes, solve
 
 from .measure import Row
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import fem_territory as ft
-from tests.support import write_study
+from synthetic import write_study
 
 from .measure import Row
 

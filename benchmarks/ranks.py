@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fem_territory.core.parallel import on_root
-from tests.support import landscape_of, packs_at, solver_for, write_study
+from synthetic import landscape_of, packs_at, solver_for, write_study
 
 from .measure import Row, isolated, seconds
 from .scaling import cold

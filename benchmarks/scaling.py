@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tests.support import landscape_of, packs_at, solver_for
+from synthetic import landscape_of, packs_at, solver_for
 
 from .measure import Row, beside_the_data, isolated, peak_mb, seconds
 from .solve import CASES, SIX_DENS

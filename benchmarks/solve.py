@@ -18,7 +18,7 @@ CASES = {6: (SIX_DENS, 3.0, 0.1, 172), 20: (TWENTY_DENS, 1.5, 0.02, 190)}
 
 
 def ours(packs: int, assembly: str = "edges", repeats: int = 3) -> dict[str, Any]:
-    from tests.support import landscape_of, packs_at, solver_for
+    from synthetic import landscape_of, packs_at, solver_for
 
     dens, beta, m, size_m = CASES[packs]
     values, stages = {"beta": beta, "m": m}, []

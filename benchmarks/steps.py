@@ -13,7 +13,7 @@ from scipy.stats import binom
 
 from fem_territory.movement.step_selection import Ground, StepModel, Walkers, fit_steps, regular_steps
 from fem_territory.movement.steps.normaliser import Normaliser
-from tests.step_support import MARKS, NEIGHBOURS, ground_with, p_values_without_an_effect, simulated_studies
+from synthetic.steps import MARKS, NEIGHBOURS, ground_with, p_values_without_an_effect, simulated_studies
 
 from .measure import Row, isolated
 

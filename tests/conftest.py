@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 import fem_territory as ft
 from fem_territory.cli import main
-from tests.support import write_study
+from synthetic import write_study
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import hill, sampled, write_raster, write_study
+from synthetic import hill, sampled, write_raster, write_study
 
 BAD_STUDIES = [
     ("[mesh]", "[mesh", "line 16"),

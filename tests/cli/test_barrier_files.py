@@ -6,7 +6,7 @@ import shapely
 
 import fem_territory as ft
 from fem_territory.results.store import write_solution
-from tests.support import on_map, write_study
+from synthetic import on_map, write_study
 
 SECTION = '[barriers.river]\nfile = "lines.gpkg"\nwhere = { kind = "river" }\nreluctance = 1.5\n'
 RIVER, ROAD = (shapely.LineString(on_map(line)) for line in ([(0.6, -1), (0.6, 2)], [(0, 0.5), (1, 0.6)]))

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import fem_territory as ft
-from tests.support import DENS, ROOT, STUDY, launch, on_map, product, read_json, write_study
+from synthetic import DENS, STUDY, on_map, write_study
+from tests.support import ROOT, launch, product, read_json
 
 PACKS = STUDY[STUDY.index("[packs]") : STUDY.index("[mesh]")]
 

@@ -15,7 +15,8 @@ from PIL import Image
 
 import fem_territory as ft
 from fem_territory.outputs.evolution import time_within
-from tests.support import ROOT, read_json, read_rows, write_study
+from synthetic import write_study
+from tests.support import ROOT, read_json, read_rows
 
 SCENARIOS = """\
 size = 1000

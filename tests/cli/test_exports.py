@@ -13,7 +13,8 @@ from matplotlib.image import imread
 
 import fem_territory as ft
 from fem_territory.meshing.mesh import signed_areas
-from tests.support import DENS, ROOT, hill, launch, on_map, read_json, read_rows, write_rows, write_study
+from synthetic import DENS, hill, on_map, write_rows, write_study
+from tests.support import ROOT, launch, read_json, read_rows
 
 
 def test_stored_solution_is_the_one_that_was_solved(solved):

@@ -19,20 +19,8 @@ from affine import Affine
 
 import fem_territory as ft
 from fem_territory.results.ranges import range_areas_km2
-from tests.support import (
-    DENS,
-    STUDY,
-    launch,
-    midpoint_grid,
-    on_map,
-    product,
-    read_json,
-    read_rows,
-    sampled,
-    write_raster,
-    write_rows,
-    write_study,
-)
+from synthetic import DENS, STUDY, midpoint_grid, on_map, sampled, write_raster, write_rows, write_study
+from tests.support import launch, product, read_json, read_rows
 
 ODD = '<b>&"=1+1'
 MODELS = STUDY[STUDY.index("[models") :]

@@ -13,7 +13,7 @@ from affine import Affine
 from pyproj import Transformer
 
 import fem_territory as ft
-from tests.support import STUDY, fix_rows, write_raster, write_rows, write_study
+from synthetic import STUDY, fix_rows, write_raster, write_rows, write_study
 
 NAMES = {"Ash": "Forêt", "Beech": "NA", "Cherry": "007"}
 START = datetime(2022, 1, 20)

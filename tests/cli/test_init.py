@@ -6,7 +6,7 @@ from matplotlib.image import imread
 from pyproj import Transformer
 
 import fem_territory as ft
-from tests.support import fix_rows, write_rows, write_study
+from synthetic import fix_rows, write_rows, write_study
 
 
 @pytest.fixture

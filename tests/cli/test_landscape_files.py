@@ -10,7 +10,7 @@ from affine import Affine
 
 import fem_territory as ft
 from fem_territory.meshing.mesh import signed_areas
-from tests.support import hill, on_map, sampled, write_raster, write_rows, write_study
+from synthetic import hill, on_map, sampled, write_raster, write_rows, write_study
 
 HEIGHTS, GRID = sampled(hill, 40)
 PROBES = on_map(np.random.default_rng(0).random((100, 2)))

@@ -6,7 +6,8 @@ import pytest
 from pyproj import Transformer
 
 import fem_territory as ft
-from tests.support import fix_rows, launch, read_json, read_rows, write_rows
+from synthetic import fix_rows, write_rows
+from tests.support import launch, read_json, read_rows
 
 
 def test_total_by_pack_and_by_fix_agree_with_the_summary(cli, solved, tmp_path):

@@ -9,7 +9,7 @@ import fem_territory as ft
 from fem_territory.model import own_terms
 from fem_territory.results.scent import NodeFields
 from fem_territory.results.store import write_solution
-from tests.support import midpoint_grid, scaled_log_density, write_study
+from synthetic import midpoint_grid, scaled_log_density, write_study
 
 POINTS = midpoint_grid(30)
 TERMS = """\

@@ -12,7 +12,8 @@ from matplotlib.image import imread
 from matplotlib.tri import LinearTriInterpolator, Triangulation
 
 import fem_territory as ft
-from tests.support import DENS, fix_rows, launch, on_map, read_json, write_study
+from synthetic import DENS, fix_rows, on_map, write_study
+from tests.support import launch, read_json
 
 COLOURS = [(0, 114, 178), (213, 94, 0), (0, 158, 115)]
 ODD_NAME = '<b>&"é $\\x$'

@@ -9,17 +9,8 @@ import rasterio
 
 import fem_territory as ft
 from fem_territory.results.store import write_solution
-from tests.support import (
-    fix_rows,
-    hill,
-    product,
-    read_json,
-    read_rows,
-    sampled,
-    write_raster,
-    write_rows,
-    write_study,
-)
+from synthetic import fix_rows, hill, sampled, write_raster, write_rows, write_study
+from tests.support import product, read_json, read_rows
 
 ODD = "=<b>$Elm$"
 EAST = "[[509000, 4899000], [511000, 4899000], [511000, 4911000], [509000, 4911000]]"

@@ -13,7 +13,8 @@ from pyproj import Transformer
 
 from fem_territory.gallery.pictures import PICTURES
 from fem_territory.movement.moving_borders import Borders, read_track
-from tests.support import ROOT, launch, product, real_data, write_rows
+from synthetic import write_rows
+from tests.support import ROOT, launch, product, real_data
 
 SMALL_WALK = "--z 1 --z 5 --animals 9 --sites-per-animal 25 --lifetimes 200 --replicates 3"
 LIFETIME = f"scent-lifetime --diffusion 2 --border-diffusion 0.4 --density 0.1 {SMALL_WALK}"

@@ -16,7 +16,8 @@ from fem_territory.movement.step_selection import Ground, StepModel, Walkers
 from fem_territory.study.fit_steps import fit_study_steps
 from fem_territory.study.run_steps import load_walkers
 from fem_territory.studyfile.definition import read_definition
-from tests.support import DENS, ORIGIN, launch, on_map, patches, product, read_json, real_data, sampled, write_study
+from synthetic import DENS, ORIGIN, on_map, patches, sampled, write_study
+from tests.support import launch, product, read_json, real_data
 
 NO_SOLVER = """
 import sys

@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
+from synthetic import SIX_DENS, hill, landscape_of, packs_at, patches
 from tests.cli.test_own_terms import TERMS, study_with
-from tests.support import SIX_DENS, hill, landscape_of, launch, packs_at, patches
+from tests.support import launch
 from tests.verification.test_barriers import EVERYTHING, TANGLE, fitted_barrier_solver, with_barrier
 
 # Two packs have a rank each, and a lone one splits the mesh.

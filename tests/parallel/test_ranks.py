@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import fem_territory as ft
-from tests.support import launch, product, read_json, write_study
+from synthetic import write_study
+from tests.support import launch, product, read_json
 
 TWO_PACKS = ("Cherry = { den = [505000, 4907800] }\n", "")
 
@@ -45,10 +46,11 @@ def test_a_mesh_split_among_ranks_gives_the_serial_tails(ranks, assembly, tmp_pa
 
 def test_gathered_factors_and_mumps_both_give_the_serial_answer():
     script = """
+import numpy as np
 from fem_territory.core.parallel import on_root
-from fem_territory.fem import lu
+from fem_territory.fem.linear import lu
 from fem_territory.meshing.generate import mesh_landscape
-from tests.support import *
+from synthetic import *
 landscape, packs, values = landscape_of(), packs_at(SIX_DENS[:3]), {"beta": 15, "m": 0.1}
 meshes = on_root(lambda: mesh_landscape(landscape, np.array([pack.den for pack in packs]), 500))
 found = []
@@ -70,7 +72,7 @@ for shapes, adjoint in found[1:]:
 def test_each_rank_holds_only_its_share_of_the_unknowns():
     script = """
 from mpi4py import MPI
-from tests.support import *
+from synthetic import *
 for dens in SIX_DENS, SIX_DENS[:1]:
     with solver_for(landscape_of(), packs_at(dens), {"kappa": 1}) as solver:
         packs, vertices = solver.levels[-1].equations.shape

@@ -8,7 +8,8 @@ import pytest
 import pyvista
 
 import fem_territory as ft
-from tests.support import launch, product, read_json, write_study
+from synthetic import write_study
+from tests.support import launch, product, read_json
 
 ONE_PACK = ("Cherry = { den = [505000, 4907800] }\n", "", "Beech = { den = [507500, 4903500] }\n", "")
 TWO_MODELS = (
@@ -26,7 +27,8 @@ def on_ranks(script, *arguments, ranks=2):
 
 def test_multigrid_on_a_split_mesh_gives_the_serial_tails():
     on_ranks("""
-from tests.support import *
+import numpy as np
+from synthetic import *
 values, shapes = {"beta": 15, "m": 0.05, "kappa": 20}, []
 for settings in {"splits_packs": False, "multigrid_from": 0}, {"is_alone": True}:
     with solver_for(landscape_of(), packs_at(SIX_DENS[::5]), values, 160, **settings) as solver:

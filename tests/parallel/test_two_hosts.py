@@ -15,7 +15,8 @@ import numpy as np
 import pytest
 
 import fem_territory as ft
-from tests.support import launch, read_json, write_study
+from synthetic import write_study
+from tests.support import launch, read_json
 
 ADDRESSES = ("192.0.2.1", "192.0.2.2")  # reserved for examples; the namespaces have no route to anything else
 ONE_PACK = ("Beech = { den = [507500, 4903500] }\n", "", "Cherry = { den = [505000, 4907800] }\n", "")

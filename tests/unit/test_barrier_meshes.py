@@ -14,7 +14,7 @@ from fem_territory.landscape.barriers import Barrier, Sides, stretches_of
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import signed_areas
 from fem_territory.meshing.seams import Links
-from tests.support import landscape_of, on_map
+from synthetic import landscape_of, on_map
 
 SHORE = [(0, 0), (1, 0), (1, 0.6), (0.7, 0.6), (0.7, 1), (0, 1)]
 LAKE = [(0.3, 0.3), (0.5, 0.3), (0.4, 0.5)]

@@ -3,7 +3,7 @@ import pytest
 from pyproj import CRS
 
 from fem_territory.landscape.crs import WGS84, is_true_to_scale, transform, transform_many, utm_zone
-from tests.support import ORIGIN, UTM
+from synthetic import ORIGIN, UTM
 
 
 @pytest.mark.parametrize("extent_m", [1e3, 1e5, 2e6])

@@ -9,7 +9,7 @@ from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import Mesh, signed_areas
 from fem_territory.meshing.quadratic import QuadraticMesh
 from fem_territory.meshing.quadrature import Quadrature
-from tests.support import ORIGIN, SIDE, SIX_DENS, landscape_of, on_map, packs_at, solve
+from synthetic import ORIGIN, SIDE, SIX_DENS, landscape_of, on_map, packs_at, solve
 
 places = st.lists(st.tuples(st.floats(0, 1), st.floats(0, 1)), min_size=1, max_size=6)
 

@@ -11,7 +11,7 @@ import fem_territory as ft
 from fem_territory.landscape.landscape import relative_sizes
 from fem_territory.studyfile.definition import read_definition
 from fem_territory.studyfile.scenarios import read_scenario
-from tests.support import UTM, on_map, patches, sampled, write_raster, write_study
+from synthetic import UTM, on_map, patches, sampled, write_raster, write_study
 
 WEST = "[[499000, 4899000], [504000, 4899000], [504000, 4911000], [499000, 4911000]]"
 CORNER = "[[508000, 4908000], [511000, 4908000], [511000, 4911000], [508000, 4911000]]"

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import signed_areas
 from fem_territory.meshing.paths import ShortestPaths
-from tests.support import ORIGIN, landscape_of, midpoint_grid, on_map, packs_at, scaled_log_density, solve
+from synthetic import ORIGIN, landscape_of, midpoint_grid, on_map, packs_at, scaled_log_density, solve
 
 SQUARE = shapely.box(*ORIGIN, *on_map((1, 1)))
 

@@ -2,7 +2,7 @@ import numpy as np
 from scipy.stats import chisquare
 
 from fem_territory.inference.simulate import FixSampler
-from tests.support import ORIGIN, SIDE, midpoint_grid, scaled_log_density
+from synthetic import ORIGIN, SIDE, midpoint_grid, scaled_log_density
 
 
 def test_simulated_fixes_follow_the_density(solved):

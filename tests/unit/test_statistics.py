@@ -13,7 +13,7 @@ from fem_territory.inference.objective import Unknown
 from fem_territory.inference.ratio_tests import is_nested, ratio_test
 from fem_territory.inference.validation import contiguous_folds
 from fem_territory.landscape.fixes import Fixes
-from tests.support import midpoint_grid
+from synthetic import midpoint_grid
 
 
 def autoregressive(count, memory, seed=0):

@@ -9,7 +9,7 @@ import fem_territory as ft
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.grading import Grading
 from fem_territory.meshing.quadratic import prolong_quadratic
-from tests.support import (
+from synthetic import (
     ORIGIN,
     SIDE,
     SIX_DENS,
@@ -20,7 +20,6 @@ from tests.support import (
     on_map,
     packs_at,
     patches,
-    read_json,
     reference_case,
     scaled_log_density,
     simulated_fixes,
@@ -29,6 +28,7 @@ from tests.support import (
     write_case,
     write_study,
 )
+from tests.support import read_json
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from fem_territory.landscape.barriers import Barrier
 from fem_territory.landscape.landscape import den_points
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.model.terms import barrier
-from tests.support import (
+from synthetic import (
     SIDE,
     SIX_DENS,
     hill,

@@ -8,7 +8,7 @@ from fem_territory import InputError
 from fem_territory.movement.step_selection import StepModel, Walkers, fit_steps, regular_steps
 from fem_territory.movement.steps.model import Design
 from fem_territory.movement.steps.objective import StepObjective
-from tests.step_support import MARKS, NEIGHBOURS, food, ground_with, recovery, simulated_studies
+from synthetic.steps import MARKS, NEIGHBOURS, food, ground_with, recovery, simulated_studies
 
 TERMS = ("habitat:food", "homing", "avoidance")
 TRUTH = {"sigma": 0.35, "alpha_food": 0.5, "kappa": 1.2, "coupling": 6.0}

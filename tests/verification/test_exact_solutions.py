@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from fem_territory.landscape.landscape import den_points
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import NestedMeshes
-from tests.support import (
+from synthetic import (
     ORIGIN,
     SIDE,
     SIX_DENS,
@@ -20,11 +20,11 @@ from tests.support import (
     midpoint_grid,
     packs_at,
     patches,
-    read_json,
     scaled_log_density,
     solve,
     solver_for,
 )
+from tests.support import read_json
 
 HERE = Path(__file__).parent
 PROBES = np.random.default_rng(0).random((300, 2))

@@ -18,19 +18,8 @@ from fem_territory.meshing.quadratic import QuadraticMesh
 from fem_territory.outputs.field_maps import FILES
 from fem_territory.results.diagnostics import Diagnostics
 from fem_territory.study.maps import field_maps
-from tests.support import (
-    LOG_AREA,
-    ORIGIN,
-    ROOT,
-    SIDE,
-    landscape_of,
-    launch,
-    model_for,
-    on_map,
-    packs_at,
-    read_rows,
-    write_study,
-)
+from synthetic import LOG_AREA, ORIGIN, SIDE, landscape_of, model_for, on_map, packs_at, write_study
+from tests.support import ROOT, launch, read_rows
 
 BETA = 6.0
 

@@ -12,7 +12,7 @@ from fem_territory.inference.likelihood import score_fixes
 from fem_territory.inference.maximise import maximise
 from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
-from tests.support import SIX_DENS, hill, landscape_of, objective_for, on_map, packs_at, patches, simulated_fixes, solve
+from synthetic import SIX_DENS, hill, landscape_of, objective_for, on_map, packs_at, patches, simulated_fixes, solve
 
 LANDSCAPE, PACKS = landscape_of(hill, patches, pixels=30), packs_at(SIX_DENS[:3], [4.0, 5.0, 7.0])
 TRUTH = {"beta": 3.0, "m": 0.08, "alpha_z": 0.003, "alpha_r": 1.0}

@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import fem_territory as ft
-from tests.support import UTM, midpoint_grid, on_map, patches, sampled, write_raster, write_rows, write_study
+from synthetic import UTM, midpoint_grid, on_map, patches, sampled, write_raster, write_rows, write_study
 
 NO_CHERRY = ("Cherry = { den = [505000, 4907800] }\n", "")
 NO_FIXES = ('[fixes]\nfile = "fixes.csv"\n', "")

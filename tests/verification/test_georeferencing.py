@@ -8,7 +8,7 @@ from affine import Affine
 from pyproj import Transformer
 
 import fem_territory as ft
-from tests.support import on_map, write_raster
+from synthetic import on_map, write_raster
 
 TILT = np.array([0.03, -0.02])  # metres of height a metre, east and north
 ALPHA, PIXEL = 0.005, 500.0

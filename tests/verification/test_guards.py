@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fem_territory import InputError, NoSolutionError
-from tests.support import SIX_DENS, landscape_of, packs_at, solve
+from synthetic import SIX_DENS, landscape_of, packs_at, solve
 
 
 def on_flat_ground(dens, size_m=400, petsc_options=None, **values):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from pyproj import Transformer
 
 import fem_territory as ft
-from tests.support import DENS, STUDY, fix_rows, hill, on_map, patches, sampled, write_raster, write_rows, write_study
+from synthetic import DENS, STUDY, fix_rows, hill, on_map, patches, sampled, write_raster, write_rows, write_study
 
 PACK_LINES = STUDY[STUDY.index("Ash =") : STUDY.index("\n[mesh]")]
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
-from tests.support import SIX_DENS, hill, landscape_of, packs_at, patches, solve, solver_for
+from synthetic import SIX_DENS, hill, landscape_of, packs_at, patches, solve, solver_for
 
 VALUES = {"beta": 6.0, "alpha_z": 0.004, "alpha_r": 1.0, "kappa": 2.0, "m[p0]": 0.02, "m[p1]": 0.1, "m[p2]": 0.06}
 PACKS = packs_at(SIX_DENS[:3], [3.0, 5.0, 8.0])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from fem_territory import NoSolutionError
 from fem_territory.model.scent import Scent, marking_rate, steady_scent
 from fem_territory.results.scent import NodeFields
-from tests.support import SIX_DENS, landscape_of, packs_at, solve
+from synthetic import SIX_DENS, landscape_of, packs_at, solve
 
 
 @given(st.integers(1, 8), st.floats(-3, 3), st.floats(-3, 6), st.integers(0, 1000))

@@ -14,7 +14,7 @@ from fem_territory.movement.steps.kernels import Kernel
 from fem_territory.movement.steps.model import Design
 from fem_territory.movement.steps.normaliser import Normaliser
 from fem_territory.movement.steps.objective import StepObjective
-from tests.step_support import (
+from synthetic.steps import (
     MIDDLE,
     SIDE_M,
     food,

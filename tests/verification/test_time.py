@@ -18,7 +18,7 @@ from fem_territory.fem.time.dynamics import dynamics_of
 from fem_territory.fem.time.eigenvalues import leading_eigenvalues
 from fem_territory.fem.time.stepper import Moment, Stepper
 from fem_territory.landscape.barriers import Barrier
-from tests.support import ORIGIN, SIDE, SIX_DENS, hill, landscape_of, on_map, packs_at, patches, solver_for
+from synthetic import ORIGIN, SIDE, SIX_DENS, hill, landscape_of, on_map, packs_at, patches, solver_for
 
 WHOLE = {"beta": 3, "m": 0.1, "alpha_z": 0.002, "alpha_r": 1.5, "kappa": 1}
 SATURATING = WHOLE | {"beta": 0.5, "m": 3, "p_max": 2}  # which would blow up under the plain law

@@ -1,0 +1,51 @@
+"""Simulated studies for the tests and the benchmarks. Those for the models of steps are in `synthetic.steps`."""
+
+from .cases import case_error, reference_case, write_case
+from .landscapes import (
+    LOG_AREA,
+    ORIGIN,
+    SIDE,
+    SIX_DENS,
+    UTM,
+    flat,
+    hill,
+    landscape_of,
+    midpoint_grid,
+    on_map,
+    packs_at,
+    patches,
+    sampled,
+)
+from .solutions import model_for, objective_for, scaled_log_density, simulated_fixes, solve, solver_for
+from .studies import DENS, STUDY, fix_rows, write_raster, write_rows, write_study
+
+__all__ = [
+    "DENS",
+    "LOG_AREA",
+    "ORIGIN",
+    "SIDE",
+    "SIX_DENS",
+    "STUDY",
+    "UTM",
+    "case_error",
+    "fix_rows",
+    "flat",
+    "hill",
+    "landscape_of",
+    "midpoint_grid",
+    "model_for",
+    "objective_for",
+    "on_map",
+    "packs_at",
+    "patches",
+    "reference_case",
+    "sampled",
+    "scaled_log_density",
+    "simulated_fixes",
+    "solve",
+    "solver_for",
+    "write_case",
+    "write_raster",
+    "write_rows",
+    "write_study",
+]
