@@ -1,6 +1,6 @@
 """Simulated studies for the tests and the benchmarks. Those for the models of steps are in `synthetic.steps`."""
 
-from .cases import case_error, reference_case, write_case
+from .cases import CASE_NAMES, case_error, reference_case, write_case
 from .landscapes import (
     LOG_AREA,
     ORIGIN,
@@ -20,6 +20,7 @@ from .solutions import model_for, objective_for, scaled_log_density, simulated_f
 from .studies import DENS, STUDY, fix_rows, write_raster, write_rows, write_study
 
 __all__ = [
+    "CASE_NAMES",
     "DENS",
     "LOG_AREA",
     "ORIGIN",

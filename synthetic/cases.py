@@ -14,10 +14,13 @@ from .studies import write_raster
 
 Case = dict[str, Any]
 
+_TEXT = Path(__file__).with_name("finite_volume_cases.json").read_text(encoding="utf-8")
+CASE_NAMES = tuple(json.loads(_TEXT))
+
 
 def reference_case(name: str) -> Case:
     """A steady state on the unit square, with log u at 40 probes by extrapolated finite volumes, good to 3e-5."""
-    return json.loads(Path(__file__).with_name("finite_volume_cases.json").read_text(encoding="utf-8"))[name]
+    return json.loads(_TEXT)[name]
 
 
 def write_case(folder: Path, case: Case, mesh: str, pixels: int = 400) -> Path:

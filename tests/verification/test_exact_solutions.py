@@ -12,6 +12,7 @@ from fem_territory.landscape.landscape import den_points
 from fem_territory.meshing.generate import mesh_landscape
 from fem_territory.meshing.mesh import NestedMeshes
 from synthetic import (
+    CASE_NAMES,
     ORIGIN,
     SIDE,
     SIX_DENS,
@@ -20,6 +21,7 @@ from synthetic import (
     midpoint_grid,
     packs_at,
     patches,
+    reference_case,
     scaled_log_density,
     solve,
     solver_for,
@@ -105,10 +107,10 @@ def test_two_packs_on_a_line_match_a_boundary_value_solver(case):
     assert found == pytest.approx(case["log_u"], abs=5e-3)
 
 
-@pytest.mark.parametrize("name", read_json(HERE / "finite_volume_cases.json"))
+@pytest.mark.parametrize("name", CASE_NAMES)
 def test_agrees_with_extrapolated_finite_volumes(name):
     """The reference values are good to 3e-5, and reach log u = -17."""
-    case = read_json(HERE / "finite_volume_cases.json")[name]
+    case = reference_case(name)
     z, h = (eval(f"lambda x, y: {case[layer]}", {"np": np}) for layer in "zh")
     values = {key: case[key] for key in ("beta", "m", "alpha_z", "alpha_r")}
     solution = solve(landscape_of(z, h, pixels=400), packs_at(case["dens"]), values, 140)
