@@ -33,3 +33,9 @@ def distance_to(features: np.ndarray, area: shapely.Geometry, crs: CRS) -> Raste
     centres = shapely.points(apply(grid, np.column_stack([column, row]) + 0.5))
     distances = shapely.STRtree(features).query_nearest(centres, return_distance=True, all_matches=False)[1]
     return Raster(distances.reshape(shape).astype(np.float32), grid, crs, crs)
+
+
+def flat_ground(area: shapely.Geometry, crs: CRS) -> Raster:
+    """What stands in for a DEM where there is none."""
+    west, south, east, north = area.bounds
+    return Raster(np.zeros((2, 2)), Affine((east - west) / 2, 0, west, 0, (south - north) / 2, north), crs, crs)

@@ -43,19 +43,14 @@ def trouble_overview(tiles: Tiles, read: Floats) -> Figure:
 
 
 def _draw_everything(axes: Axes, tiles: Tiles, points: Floats, area: shapely.Polygon | None) -> None:
-    heights = np.ma.concatenate([values.ravel() for _, _, values in tiles])
-    low, high = np.quantile(heights.compressed(), [0.02, 0.98]) if heights.count() else (0, 1)
-    for x, y, values in tiles:
-        axes.pcolormesh(x, y, values, cmap="gist_earth", vmin=low - 0.4 * (high - low), vmax=high, rasterized=True)
-    middle = [np.mean([tile[axis].mean() for tile in tiles]) for axis in (0, 1)]
+    if tiles:
+        _draw_dem(axes, tiles, is_marked=area is None)
     shown = points[:: 1 + len(points) // _MOST_POINTS]
     axes.plot(*shown.T, ".", color="#B2182B", markersize=2.5, label="Fixes")
-    if area is None:  # far from the fixes, the DEM itself may be too small to see
-        axes.plot(*middle, "s", mfc="none", mec="black", markersize=12, label="The DEM's centre")
-    else:
+    if area is not None:
         axes.add_patch(PathPatch(outline_of(area), facecolor="none", edgecolor="black", label="Study area", zorder=3))
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set_title("The whole DEM, and every fix that was read", loc="left", fontsize=11)
+    axes.set_title(f"{'The whole DEM, and every' if tiles else 'Every'} fix that was read", loc="left", fontsize=11)
     axes.set_xlabel("Easting (km)", fontsize=9)
     axes.set_ylabel("Northing (km)", fontsize=9)
     axes.tick_params(labelsize=8)
@@ -63,3 +58,13 @@ def _draw_everything(axes: Axes, tiles: Tiles, points: Floats, area: shapely.Pol
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=2, frameon=False, fontsize=9)
+
+
+def _draw_dem(axes: Axes, tiles: Tiles, is_marked: bool) -> None:
+    heights = np.ma.concatenate([values.ravel() for _, _, values in tiles])
+    low, high = np.quantile(heights.compressed(), [0.02, 0.98]) if heights.count() else (0, 1)
+    for x, y, values in tiles:
+        axes.pcolormesh(x, y, values, cmap="gist_earth", vmin=low - 0.4 * (high - low), vmax=high, rasterized=True)
+    if is_marked:  # far from the fixes, the DEM itself may be too small to see
+        middle = [np.mean([tile[axis].mean() for tile in tiles]) for axis in (0, 1)]
+        axes.plot(*middle, "s", mfc="none", mec="black", markersize=12, label="The DEM's centre")

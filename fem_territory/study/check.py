@@ -17,8 +17,9 @@ from ..landscape.readers.rasters import read_overview
 from ..studyfile.definition import Definition
 from ..studyfile.file import StudyFile, read_study_file
 from ..studyfile.fixes import read_fixes
+from ..studyfile.frame import read_frame
 from ..studyfile.inputs import Inputs
-from ..studyfile.sources import DemFrame, dem_source
+from ..studyfile.sources import dem_source
 
 _LIBRARIES_MB = 600  # with what drawing the map takes
 _OVERVIEW_PIXELS = 300
@@ -76,9 +77,9 @@ def draw_trouble(study: Path, picture: Path) -> bool:
 
 
 def _everything(file: StudyFile) -> tuple[list[tuple[Floats, Floats, Floats]], Floats]:
-    frame, keys = DemFrame.of(file), file.keys.fixes
+    frame, keys = read_frame(file), file.keys.fixes
     points = read_fixes(file, keys, frame, []).points if keys else np.empty((0, 2))
-    return read_overview(dem_source(file), frame.crs, _OVERVIEW_PIXELS), points
+    return read_overview(dem_source(file), frame.crs, _OVERVIEW_PIXELS) if file.keys.landscape.dem else [], points
 
 
 def _save(figure: Any, picture: Path) -> None:

@@ -19,6 +19,7 @@ from ..landscape.table import Table
 from .area import box_around
 from .file import StudyFile, parse_study
 from .fixes import read_fixes, reader_for
+from .frame import read_frame
 from .inputs import read_inputs
 from .sources import DemFrame
 
@@ -87,7 +88,7 @@ def drafted_study(dem: Path, fixes: list[Path], target: Path) -> str:
         {"file": f"file = {_toml(names[0] if len(names) == 1 else names)}"},
     )
     with suppress(InputError):
-        frame = DemFrame.of(draft.file())
+        frame = read_frame(draft.file())
         _find_columns(draft, frame)
         _find_area(draft, frame)
     return draft.text()

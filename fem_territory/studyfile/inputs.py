@@ -14,6 +14,7 @@ from .area import inhabited_part, outlined_area, wider_area
 from .barriers import note_dens_on_lines, read_barriers
 from .file import StudyFile
 from .fixes import read_fixes, usable_fixes
+from .frame import read_frame
 from .layers import read_landscape
 from .own_terms import own_terms
 from .packs import settled_packs, stated_packs
@@ -36,7 +37,7 @@ class Inputs:
 
 
 def read_inputs(file: StudyFile) -> Inputs:
-    keys, frame = file.keys, DemFrame.of(file)
+    keys, frame = file.keys, read_frame(file)
     notes: list[str] = []
     if ELEVATION in keys.layers:
         raise InputError(f"{file.place('layers', ELEVATION)}: that name is the DEM's. Call the layer something else.")
@@ -71,7 +72,7 @@ def read_inputs(file: StudyFile) -> Inputs:
 
 def widened(file: StudyFile, landscape: Landscape, share: float) -> Landscape:
     """With the outer boundary moved out by a share of the study area's length."""
-    area = wider_area(file, DemFrame.of(file), landscape, share * landscape.length_m)
+    area = wider_area(file, read_frame(file), landscape, share * landscape.length_m)
     try:
         return _completed(file, read_landscape(file, area, landscape.crs, []), [])
     except InputError as error:

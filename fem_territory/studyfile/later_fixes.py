@@ -9,9 +9,9 @@ from ..landscape.readers.fixes import describe_dropped
 from .definition import Definition
 from .file import StudyFile
 from .fixes import read_fixes, usable_fixes
+from .frame import read_frame
 from .keys.sections import FixesKeys
 from .scenarios import remaining_fixes
-from .sources import DemFrame
 
 
 def read_later_fixes(definition: Definition, name: str, after: Problem) -> tuple[Fixes | None, list[str]]:
@@ -22,7 +22,7 @@ def read_later_fixes(definition: Definition, name: str, after: Problem) -> tuple
     place, keys = file.place("scenarios", name, "later_fixes"), _keys(file, name)
     notes: list[str] = []
     try:
-        found = read_fixes(file, keys, DemFrame.of(file), notes)
+        found = read_fixes(file, keys, read_frame(file), notes)
         kept = found.renumbered(after.pack_names, found.positions_in(after.pack_names), "pack not in the scenario")
         if not len(kept):
             raise InputError(f"{place}: none is of the scenario's packs. They are of {listed(found.names)}.")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import shapely
 from pyproj import CRS
 
-from ..landscape.derived_layers import distance_to, slope_of
+from ..landscape.derived_layers import distance_to, flat_ground, slope_of
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape
 from ..landscape.readers.rasters import read_raster
 from ..landscape.voids import LargeVoidsError
@@ -22,11 +22,11 @@ def read_landscape(
 ) -> Landscape:
     """With `part_of`, which picks a part of what is left, large voids may be cut out of the area."""
     keys = file.keys.landscape
-    sources = {ELEVATION: dem_source(file)}
+    sources = {ELEVATION: dem_source(file)} if keys.dem else {}
     sources |= {name: raster_source(file, each, "layers", name) for name, each in file.keys.layers.items() if each.file}
     # An area of our own making may as well end where the DEM's values do.
     is_ours = keys.voids is None and keys.bounds is None and keys.boundary is None
-    layers = {}
+    layers = {} if keys.dem else {ELEVATION: flat_ground(area, crs)}
     for name, source in sources.items():
         try:
             layers[name] = read_raster(source, area, crs, notes)

@@ -26,7 +26,7 @@ def require_own_folder(file: StudyFile, kind: str, name: str, all_names: Iterabl
 
 def read_problems(file: StudyFile, inputs: Inputs) -> dict[str, Problem]:
     to_fit = [name for name, keys in file.keys.barriers.items() if keys.reluctance is None]
-    stated = file.keys.models or _default_models("prey" in file.keys.layers, [f"{BARRIER}:{name}" for name in to_fit])
+    stated = file.keys.models or _default_models(file, [f"{BARRIER}:{name}" for name in to_fit])
     for name in stated:
         require_own_folder(file, "model", name, stated)
     problems = {name: _read_problem(file, name, keys, inputs) for name, keys in stated.items()}
@@ -39,8 +39,8 @@ def read_problems(file: StudyFile, inputs: Inputs) -> dict[str, Problem]:
     return problems
 
 
-def _default_models(has_prey: bool, barriers: list[str]) -> dict[str, ModelKeys]:
-    extras = ("terrain", "prey") if has_prey else ("terrain",)
+def _default_models(file: StudyFile, barriers: list[str]) -> dict[str, ModelKeys]:
+    extras = ["terrain"] * bool(file.keys.landscape.dem) + ["prey"] * ("prey" in file.keys.layers)
     return {"avoidance": ModelKeys(terms=["avoidance", *barriers])} | {
         name: ModelKeys(terms=["avoidance", name, *barriers]) for name in extras
     }
@@ -104,6 +104,8 @@ def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
             f'{place}: "{kind}" reads {"several layers" if known[kind].layers else "no layer"}. Write it alone.'
         )
     for needed in (layer,) if colon else known[kind].layers:
+        if needed in (ELEVATION, SLOPE) and needed not in file.keys.layers and not file.keys.landscape.dem:
+            raise InputError(f'{place}: "{name}" needs heights. Under [landscape], add dem = "...", or remove it.')
         if needed not in layers:
             offer = choices(needed, {*layers, ELEVATION, SLOPE}) if colon else f'Or name one, as in "{kind}:{SLOPE}".'
             raise InputError(

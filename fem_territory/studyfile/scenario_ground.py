@@ -140,7 +140,7 @@ def _other_layer(
         band=keys.band,
         crs=file.crs(keys.crs, *key),
         is_height=is_height,
-        unit=file.keys.landscape.dem.unit if is_height else None,
+        unit=file.keys.landscape.dem.unit if is_height and file.keys.landscape.dem else None,
         missing=keys.missing,
         classes={code: float(code) for code in old.codes} or (stated.classes if stated else None),
         max_pixels=file.keys.limits.pixels,

@@ -6,9 +6,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from ..core.errors import InputError
-from ..landscape.crs import WGS84, is_metric, is_true_to_scale, transform, transform_shape, utm_zone
-from ..landscape.readers.rasters import RasterSource, read_footprint
+from ..landscape.crs import transform_shape
+from ..landscape.readers.rasters import RasterSource
 from ..landscape.readers.vectors import read_shapes, repaired_polygons
 from .file import StudyFile
 from .keys.base import DemKeys, LayerKeys, VectorKeys
@@ -16,20 +15,18 @@ from .keys.base import DemKeys, LayerKeys, VectorKeys
 
 @dataclass(frozen=True)
 class DemFrame:
-    """The working CRS, and the ground that the DEM covers."""
+    """The working CRS, and the ground that the DEM covers. With no DEM, that is all the ground there is."""
 
     crs: CRS
     dem_crs: CRS
     footprint: shapely.Geometry  # in `dem_crs`
-
-    @classmethod
-    def of(cls, file: StudyFile) -> "DemFrame":
-        footprint, dem_crs = read_footprint(dem_source(file))
-        return cls(_working_crs(file, footprint, dem_crs), dem_crs, footprint)
+    bounds: list[float] | None = None  # of the study, where there is no DEM to say where it lies
 
     @property
     def ground(self) -> shapely.Geometry:
         """Roughly the footprint, in the working CRS."""
+        if self.bounds:
+            return shapely.box(*self.bounds)
         corners = shapely.get_coordinates(transform_shape(self.footprint, self.dem_crs, self.crs))
         return shapely.multipoints(corners[np.isfinite(corners).all(axis=1)]).convex_hull
 
@@ -44,6 +41,7 @@ class DemFrame:
 
 
 def dem_source(file: StudyFile) -> RasterSource:
+    assert file.keys.landscape.dem is not None
     return raster_source(file, file.keys.landscape.dem, "landscape", "dem")
 
 
@@ -67,23 +65,3 @@ def shapes_of(file: StudyFile, keys: VectorKeys, crs: CRS, *key: str) -> np.ndar
 
 def polygons_of(file: StudyFile, keys: VectorKeys, crs: CRS, *key: str) -> shapely.Geometry:
     return repaired_polygons(shapes_of(file, keys, crs, *key), f"{file.place(*key)}: {file.locate(keys.file)}")
-
-
-def _working_crs(file: StudyFile, footprint: shapely.Geometry, dem_crs: CRS) -> CRS:
-    keys = file.keys
-    stated = file.crs(keys.landscape.crs, "landscape")
-    if stated is not None:
-        if not is_metric(stated):
-            raise InputError(
-                f'{file.place("landscape", "crs")}: "{stated.name}" is not projected in metres. '
-                "Remove the key to work in the local UTM zone."
-            )
-        return stated
-    centre = shapely.get_coordinates(footprint.centroid)
-    has_coordinates = keys.landscape.bounds is not None or any(pack.den for pack in keys.packs.values())
-    if is_metric(dem_crs) and (has_coordinates or is_true_to_scale(dem_crs, centre[0])):
-        return dem_crs
-    lon, lat = transform(centre, dem_crs, WGS84)[0]
-    if not (abs(lat) <= 90 and abs(lon) <= 360):
-        raise InputError(f'{file.place("landscape", "dem")}: its coordinates are not in "{dem_crs.name}". Set its crs.')
-    return utm_zone(lon, lat)

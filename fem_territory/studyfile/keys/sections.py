@@ -31,7 +31,7 @@ from .steps import StepKeys
 
 
 class LandscapeKeys(Section):
-    dem: DemKeys
+    dem: DemKeys | None = None
     bounds: Annotated[list[Number], Field(min_length=4, max_length=4)] | None = None
     boundary: VectorKeys | None = None
     holes: VectorKeys | None = None
@@ -143,7 +143,7 @@ class OutputKeys(Section):
 
 class StudyKeys(Section):
     version: Literal[1] = 1
-    landscape: LandscapeKeys
+    landscape: LandscapeKeys = LandscapeKeys()
     layers: dict[str, LayerKeys] = {}
     barriers: dict[str, BarrierKeys] = {}
     fixes: FixesKeys | None = None
