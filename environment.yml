@@ -6,6 +6,7 @@ dependencies:
   # Solver. DOLFINx compiles its forms at run time, so it needs a C compiler.
   - fenics-dolfinx=0.11
   - petsc4py=3.25
+  - slepc4py=3.25
   - mpi4py=4
   - mpich=5
   - c-compiler

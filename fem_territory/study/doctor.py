@@ -44,9 +44,9 @@ def diagnose() -> list[Finding]:
 def _machine(job: Finding | None) -> list[Finding]:
     solver = _tried(
         "solver",
-        "import dolfinx, petsc4py, fem_territory.fem.solver\n"
+        "import dolfinx, petsc4py, slepc4py, fem_territory.fem.solver\n"
         "answer(f'DOLFINx {dolfinx.__version__}, PETSc {petsc4py.__version__}')",
-        "Run through ./run, or install fenics-dolfinx=0.11 and petsc4py from conda-forge. "
+        "Run through ./run, or install fenics-dolfinx=0.11, petsc4py and slepc4py from conda-forge. "
         "Commands that read a stored solution work without them.",
     )
     mesher = _tried(

@@ -3,6 +3,7 @@
 import math
 from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import DEFAULT, Mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, null_space
 
+from fem_territory import NoSolutionError
 from fem_territory.analysis.time.stability import run_to_rest
 from fem_territory.fem.time import starts
 from fem_territory.fem.time.dynamics import dynamics_of
@@ -224,6 +226,16 @@ def test_runaway_scent_has_a_positive_eigenvalue():
     with dynamics_for(landscape_of(), SIX_DENS[:2], {"beta": 0, "m": 1.5}, 2500, scent_rate=4) as dynamics:
         (even,) = starts.spread_evenly(dynamics)
         assert leading_eigenvalues(dynamics.levels[0], even, 1)[0].value == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize(("failure", "raised"), [(None, NoSolutionError), (KeyboardInterrupt, KeyboardInterrupt)])
+def test_a_failure_ends_the_search_for_eigenvalues_at_once(failure, raised):
+    with dynamics_for(landscape_of(), SIX_DENS[:1], {"kappa": 1}, 5000) as dynamics:
+        level = dynamics.levels[-1]
+        level.linear_step = Mock(wraps=level.linear_step, side_effect=[DEFAULT] * 3 + [failure])
+        with pytest.raises(raised):
+            leading_eigenvalues(level, dynamics.steady[-1], 4)
+        assert level.linear_step.call_count == 4
 
 
 def test_a_run_approaches_the_steady_state_at_the_leading_rate():

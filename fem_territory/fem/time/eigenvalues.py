@@ -5,17 +5,23 @@ method on that step finds the slow modes first. It is not restarted: eigenvalues
 and a method that keeps only those nearest the shift would lose an oscillation that lies beyond the crowd.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from petsc4py import PETSc
+from slepc4py import SLEPc
 
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
+from ...core.parallel import abort_on_surprise
 from .transient import State, Transient
 
 _SHIFT = 20.0  # about twice the slowest rate of diffusion alone
-_MOST_VECTORS = 100
-_CHECK_EVERY = 10
+_PASSES = (40, 100)  # vectors; the short pass is enough unless scent is slow
 _TOLERANCE = 1e-6
 _ROUGH_TOLERANCE = 0.02
 _FAINTEST = 0.02  # a mode that the step shrinks this much more than the slowest is not resolved
@@ -35,35 +41,25 @@ def leading_eigenvalues(level: Transient, steady: State, count: int) -> list[Eig
     step = 1 / min(_SHIFT * ranks.largest(level.speed), 2 * level.scent_rate)
     level.factor(steady, step)
     level.linearise(steady, step)
+    weights = np.sqrt(space.volumes)  # so that a vector's length is the L2 norm of its change
 
-    def stepped(change: Floats) -> Floats:
-        if (after := level.linear_step(change[0], change[1], step)) is None:
+    def stepped(weighted: Floats) -> Floats:
+        density, scent = weighted.reshape(2, *level.shape) / weights
+        if (after := level.linear_step(without_mass(density), scent, step)) is None:
             raise NoSolutionError("The linearised equations could not be solved. Lower [mesh] size, or lower m.")
-        return without_mass(np.array(after))
+        return np.ravel(weights * [without_mass(after[0]), after[1]])
 
-    def without_mass(change: Floats) -> Floats:
-        change[0] -= space.integral(change[0])[:, None] * steady.density
-        return change
-
-    def products(basis: Floats, change: Floats) -> Floats:
-        return np.asarray(ranks.comm.allreduce(basis.reshape(len(basis), -1) @ (change * space.volumes).ravel()))
+    def without_mass(density: Floats) -> Floats:
+        return density - space.integral(density)[:, None] * steady.density
 
     noise = np.array([np.random.default_rng(pack).normal(size=space.vertex_count) for pack in ranks.packs])
-    change = stepped(without_mass(np.array([space.from_mesh_order(noise) * steady.density] * 2)))
-    basis, hessenberg = np.zeros((_MOST_VECTORS, *change.shape)), np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
-    length = np.sqrt(products(change[None], change)[0])
-    for size in range(1, _MOST_VECTORS + 1):
-        basis[size - 1] = change / length
-        change = stepped(basis[size - 1])
-        for _ in range(2):  # once leaves too much of rounding
-            hessenberg[:size, size - 1] += (parts := products(basis[:size], change))
-            change = without_mass(change - np.tensordot(parts, basis[:size], 1))
-        hessenberg[size, size - 1] = length = np.sqrt(products(change[None], change)[0])
-        if size % _CHECK_EVERY == 0 or length < 1e-10:
-            found = _ritz_values(hessenberg[: size + 1, :size], step)
-            is_done = len(found) >= count and all(each.error < _TOLERANCE * abs(each.value) for each in found[:count])
-            if not ranks.everywhere(not is_done and length >= 1e-10):
-                break
+    change = space.from_mesh_order(noise) * steady.density
+    start = stepped(weights * [change, change])
+    for vectors in _PASSES:
+        found = _of_the_equations(*_ritz_values(stepped, start, vectors, ranks.comm), step)
+        is_done = len(found) >= count and all(each.error < _TOLERANCE * abs(each.value) for each in found[:count])
+        if ranks.everywhere(is_done):
+            break
     # One that surely grows is kept however rough it is.
     resolved = [each for each in found if each.error < max(_ROUGH_TOLERANCE * abs(each.value), each.value.real)]
     if not resolved:
@@ -71,9 +67,40 @@ def leading_eigenvalues(level: Transient, steady: State, count: int) -> list[Eig
     return resolved[:count]
 
 
-def _ritz_values(hessenberg: Floats, step: float) -> list[Eigenvalue]:
-    factors, vectors = np.linalg.eig(hessenberg[:-1])
+def _of_the_equations(factors: NDArray, residuals: Floats, step: float) -> list[Eigenvalue]:
     kept = (factors.imag >= 0) & (np.abs(factors) > _FAINTEST * np.abs(factors).max())
-    errors = np.abs(hessenberg[-1, -1] * vectors[-1, kept] / factors[kept] ** 2) / step
-    found = map(Eigenvalue, ((1 - 1 / factors[kept]) / step).astype(complex).tolist(), errors.tolist())
-    return sorted(found, key=lambda each: -each.value.real)
+    values, errors = (1 - 1 / factors[kept]) / step, residuals[kept] / np.abs(factors[kept]) ** 2 / step
+    return sorted(map(Eigenvalue, values.tolist(), errors.tolist()), key=lambda each: -each.value.real)
+
+
+def _ritz_values(apply: Callable[[Floats], Floats], start: Floats, vectors: int, comm: Any) -> tuple[NDArray, Floats]:
+    """All that one pass of Arnoldi's method gives, converged or not, and the norms of their residuals."""
+    failures: list[BaseException] = []
+
+    def multiply(_matrix: Any, vector: Any, product: Any) -> None:
+        try:
+            with abort_on_surprise():
+                product.array[:] = apply(vector.array_r)
+        except BaseException as failure:  # SLEPc cannot be cleaned up after one passes through it
+            failures.append(failure)
+            product.zeroEntries()  # which ends the pass
+
+    first = PETSc.Vec().createWithArray(start, comm=comm)
+    matrix = PETSc.Mat().createPython((first.getSizes(),) * 2, SimpleNamespace(mult=multiply), comm)
+    search = SLEPc.EPS().create(comm)
+    try:
+        search.setOperators(matrix)
+        search.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+        search.setInitialSpace(first)
+        search.setDimensions(nev=1, ncv=vectors)
+        search.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+        search.setTolerances(tol=np.inf, max_it=1)
+        search.solve()
+        if failures:
+            raise failures[0]
+        indices = range(search.getConverged())
+        values = np.array([search.getEigenvalue(index) for index in indices], complex)
+        return values, np.array([search.getErrorEstimate(index) for index in indices])
+    finally:
+        for petsc_object in (search, matrix, first):
+            petsc_object.destroy()
