@@ -1,20 +1,18 @@
 """Text, however it was saved."""
 
-import codecs
 import gzip
-import re
 import zlib
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_bytes
+
 from .errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_OTHER_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp932", "gb18030", "cp949", "big5"]
+# The commonest first. Left free, the detector takes a few Western accents for those of a rarer code page.
+_ENCODINGS = [
+    *("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "mac_roman", "cp850"),
+]
 _CHUNK = 1 << 24
 _LONGEST_MEAN_LINE = 1000  # bytes; with the limit on lines, it bounds what a zipped file may unpack to
 
@@ -27,17 +25,11 @@ def read_text(path: Path, encoding: str | None = None, notes: list[str] | None =
     """A file's text, unzipped and decoded, with every line ending in a newline alone."""
     data = _read_bytes(path, max_lines)
     try:
-        text = data.decode(encoding := encoding or _unicode_encoding(data))
+        text = data.decode(encoding) if encoding else _detected(path, data, [] if notes is None else notes)
     except LookupError:
         raise InputError(f'{path}: "{encoding}" is no known encoding. Name one such as "utf-8" or "cp1252".') from None
     except UnicodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"{path} is not whole text in {encoding}. Save it again, as UTF-8.") from None
-        text = data.decode(encoding := _code_page(data), errors="replace")
-        if notes is not None:
-            notes.append(
-                f"{path.name} is not UTF-8, and was read as {encoding}. If names look wrong, set its encoding."
-            )
+        raise InputError(f"{path} is not whole text in {encoding}. Save it again, as UTF-8.") from None
     if "\0" in text and "\0" in (text := text.rstrip("\0")):
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: this is not plain text. Save the file as text, in UTF-8.")
@@ -62,25 +54,17 @@ def _read_bytes(path: Path, max_lines: int) -> bytes:
     return b"".join(chunks)
 
 
-def _unicode_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    start = data[:400]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros and zeros.count(0) > len(zeros) / 2:
-            return encoding
-    return "utf-8-sig"
+def _detected(path: Path, data: bytes, notes: list[str]) -> str:
+    readings = from_bytes(data, threshold=1.0, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    if (found := min(readings, key=_preference, default=None)) is None:
+        raise InputError(f"{path}: this is not plain text. Save the file as text, in UTF-8.")
+    if not found.encoding.startswith("utf"):
+        read_as = f"{path.name} is not UTF-8, and was read as {_ENCODINGS[_preference(found)[2]]}."
+        notes.append(f"{read_as} If names look wrong, set its encoding.")
+    return str(found)
 
 
-def _code_page(data: bytes) -> str:
-    """Western Windows where its reading is plausible: a few accents among ASCII are too little to detect from."""
-    unusual = b"\n".join(
-        list(dict.fromkeys(re.findall(rb"[\w ]{0,20}[\x80-\xff][\w\x80-\xff ]*", data[:_CHUNK])))[:500]
-    )
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x86-\x89\x8d\x8f\x90\x98\x9d]|[a-z][\x80-\x8e\x9f]", unusual):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(unusual, cp_isolation=_OTHER_CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+def _preference(reading: CharsetMatch) -> tuple[bool, float, int]:
+    """A table of numbers has too few letters to tell like readings apart, so the commoner encoding wins."""
+    place = min(map(_ENCODINGS.index, reading.could_be_from_charset))
+    return place > 0, round(reading.chaos, 1), place

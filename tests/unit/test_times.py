@@ -51,3 +51,15 @@ def test_a_cell_that_is_no_date_is_named():
     with pytest.raises(TimeError) as raised:
         parsed("2022-01-23", "", "2022-02-30")
     assert raised.value.index == 2
+
+
+@pytest.mark.parametrize("clock", ["99:00", "24:01", "14:60", "14:30:75", "25:00 pm"])
+@pytest.mark.parametrize("date", ["2022-01-23", "23/01/2022"])
+def test_a_clock_that_does_not_exist_is_refused(date, clock):
+    with pytest.raises(TimeError, match="no such time of day") as raised:
+        parsed(f"{date} 14:30", f"{date} {clock}")
+    assert raised.value.index == 1
+
+
+def test_midnight_may_end_a_day():
+    assert parsed("23/01/2022 24:00") == parsed("2022-01-23 24:00:00") == parsed("2022-01-24")

@@ -1,9 +1,7 @@
 """Dates and times, however they are spelt. The order of day, month and year is settled by the column, or asked."""
 
 import re
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -66,14 +64,8 @@ def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floa
 def _from_iso(cells: np.ndarray) -> Floats | None:
     if not re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}(T|$)", str(cells[0])):
         return None
-    with warnings.catch_warnings(action="error"), suppress(ValueError, TypeError, Warning):
-        if "-" in cells[0]:  # NumPy is the quicker, and knows no zones
-            stamps = (np.array([cell.removesuffix("Z") for cell in cells]) if "Z" in cells[0] else cells).astype(
-                "M8[ms]"
-            )
-            return np.where(np.isnat(stamps), np.nan, stamps.view(np.int64) / 1e3)
-    stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-    return None if stamps.isna().any() else stamps.as_unit("us").asi8 / 1e6
+    seconds = _seconds(pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce"))
+    return None if np.isnan(seconds).any() else seconds
 
 
 def _parse(cells: np.ndarray, order: str | None) -> Floats:
@@ -85,7 +77,7 @@ def _parse(cells: np.ndarray, order: str | None) -> Floats:
     if None in matches:
         raise TimeError(matches.index(None), "is not a date. Write it like 2024-03-21 14:30")
     parts = [match.groups() for match in matches if match]
-    return _days([part[:3] for part in parts], order) * _DAY + np.array([_clock(*part[3:]) for part in parts])
+    return _days([part[:3] for part in parts], order) * _DAY + _clocks([part[3:] for part in parts])
 
 
 def _from_numbers(numbers: Floats) -> Floats:
@@ -97,21 +89,34 @@ def _from_numbers(numbers: Floats) -> Floats:
     raise TimeError(0, "is neither a date, an Excel day nor a Unix time. Write it like 2024-03-21 14:30")
 
 
-def _clock(*parts: str | None) -> float:
-    hour, minute, second, half, zone_hour, zone_minute = (part or "" for part in parts)
-    hours = int(hour or 0) % 12 + 12 * (half.lower() == "p") if half else int(hour or 0)
-    zone = int(zone_hour or 0) * 60 + int(zone_minute or 0) * (-1 if zone_hour.startswith("-") else 1)
-    return 60 * (60 * hours + int(minute or 0) - zone) + float(second.replace(",", ".") or 0)
+def _seconds(stamps: pd.DatetimeIndex) -> Floats:
+    return np.where(stamps.isna(), np.nan, stamps.as_unit("us").asi8 / 1e6)
+
+
+def _clocks(clocks: list[tuple[str, ...]]) -> Floats:
+    """Seconds since midnight, in UTC where there is a zone."""
+    stamps = [_plain_clock(*(part or "" for part in clock)) for clock in clocks]
+    seconds = _seconds(pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce"))
+    if np.isnan(seconds).any():
+        raise TimeError(int(np.isnan(seconds).argmax()), "has no such time of day. Write it like 2024-03-21 14:30")
+    return seconds
+
+
+def _plain_clock(hour: str, minute: str, second: str, half: str, zone_hour: str, zone_minute: str) -> str:
+    hours, rest = int(hour or 0), f"{minute or '00'}:{second.replace(',', '.') or '00'}"
+    if half and hours <= 12:
+        hours = hours % 12 + 12 * (half.lower() == "p")
+    start = "02T00" if hours == 24 and not rest.strip("0:.") else f"01T{hours:02}"
+    return f"1970-01-{start}:{rest}{zone_hour or '+00'}:{zone_minute or '00'}"
 
 
 def _days(dates: list[tuple[str, ...]], order: str | None) -> Floats:
     """Days since 1970, in the one order of the three parts that suits every date."""
     readings = {}
     for candidate in (order,) if order else ORDERS:
-        known = {
-            date: _day(date, "ymd" if len(date[0]) == 4 and date[0].isdigit() else candidate) for date in set(dates)
-        }
-        readings[candidate] = np.array([known[date] for date in dates])
+        plain = {date: _plain_date(date, candidate) for date in set(dates)}
+        stamps = pd.to_datetime([plain[date] for date in dates], format="%Y-%m-%d", errors="coerce")
+        readings[candidate] = _seconds(stamps) / _DAY
     possible = {name: days for name, days in readings.items() if not np.isnan(days).any()}
     if not possible:
         nearest = min(readings.values(), key=lambda days: np.isnan(days).sum())
@@ -129,16 +134,12 @@ def _days(dates: list[tuple[str, ...]], order: str | None) -> Floats:
     raise TimeError(int(in_doubt.argmax()), f"could be read in more than one order. Set date_order to {options}")
 
 
-def _day(date: tuple[str, ...], order: str) -> float:
+def _plain_date(date: tuple[str, ...], order: str) -> str:
+    order = "ymd" if len(date[0]) == 4 and date[0].isdigit() else order
     day, month, year = (date[order.index(letter)] for letter in "dmy")
-    number = int(month) if month.isdigit() else _MONTHS.get(month[:4].lower()) or _MONTHS.get(month[:3].lower(), 0)
-    if not (day.isdigit() and year.isdigit() and len(year) in (2, 4)):
-        return np.nan
-    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000  # as POSIX has it
-    try:
-        return float(np.datetime64(f"{century + int(year):04}-{number:02}-{int(day):02}").astype(int))
-    except ValueError:
-        return np.nan
+    number = month if month.isdigit() else _MONTHS.get(month[:4].lower()) or _MONTHS.get(month[:3].lower())
+    century = "" if len(year) != 2 else "19" if year > "68" else "20"  # as POSIX has it
+    return f"{century}{year}-{number}-{day}"
 
 
 def _is_chronological(days: Floats) -> bool:
