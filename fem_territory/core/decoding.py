@@ -1,6 +1,7 @@
 """Text, however it was saved."""
 
 import gzip
+import math
 import zlib
 from pathlib import Path
 
@@ -55,7 +56,7 @@ def _read_bytes(path: Path, max_lines: int) -> bytes:
 
 
 def _detected(path: Path, data: bytes, notes: list[str]) -> str:
-    readings = from_bytes(data, threshold=1.0, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    readings = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
     if (found := min(readings, key=_preference, default=None)) is None:
         raise InputError(f"{path}: this is not plain text. Save the file as text, in UTF-8.")
     if not found.encoding.startswith("utf"):
