@@ -179,7 +179,7 @@ def test_the_gallery_is_redrawn_beside_other_files_and_the_docs_show_it_all(cli,
 def test_nothing_needs_dolfinx_and_only_the_walk_loads_numba_with_nowhere_to_cache_it(tmp_path):
     # A file where a folder should be stops even the superuser from writing.
     shutil.copytree(ROOT / "fem_territory", tmp_path / "fem_territory", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "fem_territory/movement/__pycache__").touch()
+    (tmp_path / "fem_territory/movement/marking/__pycache__").touch()
     (tmp_path / "home").touch()
     script = f"""
 import sys

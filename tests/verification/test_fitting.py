@@ -80,13 +80,13 @@ def test_known_parameters_are_recovered_from_fixes_simulated_on_a_finer_mesh(tru
     with objective_for(LANDSCAPE, PACKS, TRUTH, fixes, 500) as objective:
         best = fitted(objective)
         assert objective.solver.solves <= 12
-        spread = estimate_at(objective, best, fixes)[0]
+        spread, slopes = estimate_at(objective, best, fixes)
     errors, true = np.sqrt(np.diag(spread.sandwich.covariance)), np.array(list(TRUTH.values()))
     assert chi2.sf((best.theta - true) @ spread.information @ (best.theta - true), 4) > 0.001
     assert (errors < 0.25 * true).all()
     # With the true model, the observed and the expected information and the scores' variance all agree.
-    assert np.diag(spread.information) == pytest.approx(np.diag(spread.slopes.information), rel=0.1)
-    assert np.diag(spread.information) == pytest.approx((spread.slopes.scores**2).sum(axis=0), rel=0.1)
+    assert np.diag(spread.information) == pytest.approx(np.diag(slopes.information), rel=0.1)
+    assert np.diag(spread.information) == pytest.approx((slopes.scores**2).sum(axis=0), rel=0.1)
 
 
 def test_dens_are_recovered(truth):

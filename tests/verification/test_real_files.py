@@ -12,7 +12,7 @@ from fem_territory.landscape.crs import WGS84, parse_crs
 from fem_territory.landscape.readers.columns import Columns, time_headings
 from fem_territory.landscape.readers.fixes import FixReader
 from fem_territory.studyfile.file import parse_study
-from fem_territory.studyfile.sources import DemFrame
+from fem_territory.studyfile.sources import read_frame
 from tests.support import read_json, real_data
 
 
@@ -34,7 +34,7 @@ def study(folder, text):
 )
 def test_whole_dems(dem, heights, tmp_path):
     text = f"[landscape]\ndem = {dem}\nbuffer = 300000\n".replace("DATA", real_data().resolve().as_posix())
-    centre = DemFrame.of(parse_study(tmp_path / "study.toml", text)).ground.centroid
+    centre = read_frame(parse_study(tmp_path / "study.toml", text)).ground.centroid
     found = study(tmp_path, f"{text}[packs]\na = {{ den = [{centre.x}, {centre.y}] }}").check()
     assert found["elevation_m"] == pytest.approx(heights, abs=0.06)
     if "tiles" in dem:
