@@ -12,7 +12,7 @@ from fem_territory.landscape.crs import WGS84, parse_crs
 from fem_territory.landscape.readers.columns import Columns, time_headings
 from fem_territory.landscape.readers.fixes import FixReader
 from fem_territory.studyfile.file import parse_study
-from fem_territory.studyfile.sources import read_frame
+from fem_territory.studyfile.frame import read_frame
 from tests.support import read_json, real_data
 
 
