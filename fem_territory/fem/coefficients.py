@@ -79,6 +79,9 @@ class CoefficientSampler:
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
         potential, log_mobility, log_speed, channelling = map(np.array, zip(*habitats, strict=True))
+        if self._model.has_bowl:  # it is smooth, and needs no local mean
+            potential = potential + [self._model.bowl(self._points[level], values, pack.name) for pack in packs]
+            log_mobility = np.broadcast_to(log_mobility, potential.shape).copy()
         packs = with_dens(packs, values)
         return Coefficients(
             potential=potential,

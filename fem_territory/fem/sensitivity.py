@@ -50,16 +50,19 @@ class Sensitivity:
         )
         return self._space.to_mesh_order(log_slope - cause[1])
 
-    def adjoint(self, weights: Floats, tolerance: float) -> Callable[[tuple[Floats, Floats]], float]:
-        """One solve, after which any cause's slope of the sum of `weights` times the shape is a dot product."""
+    def adjoint(self, weights: Floats, tolerance: float) -> Callable[[tuple[Floats, Floats]], Floats]:
+        """One solve, after which any cause's slope of the sum of `weights` times the shape is a dot product.
+
+        It comes in parts, one for each of this rank's packs, which all the ranks must add up.
+        """
         blocks, density, own = self._equations.blocks, self._density, self._space.from_mesh_order(weights)
         scaled = self._gmres(
             lambda y: density * self._equations.jacobian_transposed_times(blocks.solve_transposed(y / density)),
             own,
             tolerance,
         )
-        multiplier, comm = blocks.solve_transposed(scaled / density), self._space.ranks.comm
-        return lambda cause: -comm.allreduce(float((multiplier * cause[0]).sum() + (own * cause[1]).sum()))
+        multiplier = blocks.solve_transposed(scaled / density)
+        return lambda cause: -(multiplier * cause[0] + own * cause[1]).sum(axis=1)
 
     def _residual_at(self, coefficients: Coefficients) -> Floats:
         self._equations.set_coefficients(coefficients)

@@ -1,6 +1,7 @@
 """Allowing for fixes that are not independent: effective sample size, blocks, and the sandwich."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,18 +11,31 @@ from ..landscape.fixes import Fixes
 
 _BLOCK_TIMES = 5  # a block's length, in correlation times
 _FEWEST_BLOCKS = 5  # for each pack
+_FEWEST_RUNS = 16
+_MOST_STORED_BLOCKS = 20  # for each pack
 NORMAL_95 = 1.959963984540054
 
 
 def correlation_time(track: Floats) -> float:
-    """How many fixes in a row are worth one independent fix, by Geyer's initial positive sequence."""
-    centred = track - track.mean(axis=0)
-    covariance = np.fft.irfft((np.abs(np.fft.rfft(centred, 2 * len(track), axis=0)) ** 2).sum(axis=1))[: len(track)]
-    if len(track) < 4 or covariance[0] <= 0:
+    """How many fixes in a row are worth one independent fix, by Geyer's initial monotone sequence.
+
+    Geyer adds up the correlations in pairs, until a pair is not positive. A daily rhythm makes such a dip long before
+    slow movement is forgotten, so longer runs are tried too, and count where they find more than noise could.
+    """
+    count, centred = len(track), track - track.mean(axis=0)
+    size = 1 << (2 * count).bit_length()
+    covariance = np.fft.irfft((np.abs(np.fft.rfft(centred, size, axis=0)) ** 2).sum(axis=1))[:count]
+    if count < 4 or covariance[0] <= 0:
         return 1.0
-    pairs = covariance[: len(track) // 2 * 2].reshape(-1, 2).sum(axis=1) / covariance[0]
-    initial = np.minimum.accumulate(np.maximum(pairs, 0))
-    return max(float(2 * initial.sum() - 1), 1.0)
+    time, run = 1.0, 2
+    while run == 2 or run <= count / _FEWEST_RUNS:
+        sums = covariance[: count // run * run].reshape(-1, run).sum(axis=1) / covariance[0]
+        initial = np.minimum.accumulate(np.maximum(sums, 0))
+        found, noise = float(2 * initial.sum() - 1), np.sqrt(2 * run * np.count_nonzero(initial) / count)
+        if found > time * (1 + 2 * noise * (run > 2)):
+            time = found
+        run *= 2
+    return time
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +46,9 @@ class Blocks:
     pack: Ints  # of each block
     effective_fixes: dict[str, float]
 
-    @classmethod
-    def of(cls, fixes: Fixes) -> "Blocks":
+    @staticmethod
+    @lru_cache(maxsize=2)
+    def of(fixes: Fixes) -> "Blocks":
         """Fixes without times are each a block of their own."""
         of_fix, effective = np.empty(len(fixes), int), {}
         packs: list[int] = []
@@ -45,7 +60,7 @@ class Blocks:
             of_fix[order] = len(packs) + np.arange(len(order)) * count // len(order)
             packs += [pack] * count
             effective[fixes.names[pack]] = len(order) / time
-        return cls(of_fix, np.array(packs), effective)
+        return Blocks(of_fix, np.array(packs), effective)
 
     def resampled(self, rng: np.random.Generator) -> Floats:
         """How often each fix is drawn, when each pack's blocks are drawn with replacement."""
@@ -88,6 +103,22 @@ class Sandwich:
     def thresholds(self) -> Floats:
         """The drop in each unknown's profile that bounds its 95% interval."""
         return self.inflation * self.quantiles**2 / 2
+
+
+def long_blocks(fixes: Fixes) -> Ints:
+    """Each fix's block, among so few that a sum over each can be stored."""
+    blocks, of_fix, first = Blocks.of(fixes), np.empty(len(fixes), int), 0
+    for pack, order in fixes.tracks().items():
+        count = min(int(np.sum(blocks.pack == pack)), _MOST_STORED_BLOCKS)
+        of_fix[order] = first + np.arange(len(order)) * count // len(order)
+        first += count
+    return of_fix
+
+
+def total_error(sums: Floats, counts: Floats) -> float:
+    """The standard error of a total, from its sums over blocks of these sizes."""
+    centred = sums - counts * sums.sum() / counts.sum()
+    return float(np.sqrt(centred @ centred * len(sums) / max(len(sums) - 1, 1)))
 
 
 def mean_error(values: Floats, blocks: Ints) -> tuple[float, int]:

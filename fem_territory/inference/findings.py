@@ -43,18 +43,22 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
 def _of_parameters(fit: Fit) -> Iterator[str]:
     acting = {Key.parse(key).name for key, value in fit.parameters.items() if value != 0}
     idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in acting]
-    unlimited = [key for key, ends in fit.intervals.items() if None in ends or key in idle]
+    unfinished = {key: sides for key, each in fit.profiles.items() if (sides := each.get("unfinished"))}
+    unlimited = [
+        key
+        for key, ends in fit.intervals.items()
+        if key in idle or (ends.count(None) > len(unfinished.get(key, ())) and key not in fit.unidentified)
+    ]
     if unlimited:
         yield f"{listed(unlimited)} is not identified: the fixes do not limit it. Hold it fixed, or drop its term."
-    walled = [
-        key
-        for key, profile in fit.profiles.items()
-        if key in (*IDLE_WITHOUT, *IDLE_WITHOUT.values())
-        and key not in unlimited
-        and profile["drop"][-1] < profile["threshold"] / 2
-    ]
-    if walled:
-        yield f"The interval of {listed(walled)} ends where no steady state was found, and not where the fixes object."
+    for reason in dict.fromkeys(fit.unidentified.values()):
+        keys = listed(key for key, why in fit.unidentified.items() if why == reason)
+        yield f"{keys} is not identified: {reason}. The value that is shown is a convention."
+    for key, sides in unfinished.items():
+        yield (
+            f"The {' and the '.join(sides)} limit of {key} was not found: no steady state was reached that far from "
+            "the estimate, or the likelihood is too rough there. A finer mesh may find it."
+        )
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
     if on_bound:
         yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."

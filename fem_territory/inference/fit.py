@@ -12,7 +12,7 @@ from ..core.errors import InputError
 from ..core.text_files import write_json
 
 FIT_FILE = "fit.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Fit(Candidate):
-    """A model at its maximum likelihood. Intervals are at 95%, and an end is None where the fixes set no limit."""
+    """A model at its maximum likelihood. Intervals are at 95%, and an end is None where no limit was found."""
 
     n_fixes: int
     intervals: dict[str, list[float | None]]
@@ -56,6 +56,8 @@ class Fit(Candidate):
     bootstrap: dict[str, Any] | None = field(repr=False)
     wider: dict[str, Any] | None = field(repr=False)
     record: dict[str, Any] = field(repr=False)  # inputs, settings, versions and seeds
+    unidentified: dict[str, str] = field(default_factory=dict, repr=False)  # values that are held, and why
+    blocks: dict[str, list[float]] | None = field(default=None, repr=False)  # n_fixes and log_likelihood of each
 
     @property
     def aicc(self) -> float | None:

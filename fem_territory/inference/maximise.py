@@ -7,6 +7,7 @@ crawl. Near the top, BFGS updates correct it from the gradients.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.optimize import lsq_linear
 
 from ..core.arrays import Bools, Floats
@@ -34,12 +35,23 @@ class Optimum:
 
 def bounded_step(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
     """The step to the top of a quadratic within a box, and the height gained."""
-    step, free = np.zeros(len(gradient)), high > low
+    # Most unknowns that press against a bound stay there, which spares the general method.
+    pressed = ((low >= 0) & (gradient < 0)) | ((high <= 0) & (gradient > 0))
+    step, gain = _step_of(curvature, gradient, low, high, (high > low) & ~pressed)
+    if ((gradient - curvature @ step) * gradient < 0)[pressed & (high > low)].any():
+        return _step_of(curvature, gradient, low, high, high > low)
+    return step, gain
+
+
+def _step_of(curvature: Floats, gradient: Floats, low: Floats, high: Floats, free: Bools) -> tuple[Floats, float]:
+    step = np.zeros(len(gradient))
     if free.any():
         unit = np.diag(curvature)[free] ** -0.5
         root = np.linalg.cholesky(curvature[np.ix_(free, free)] * np.outer(unit, unit))
-        target = np.linalg.solve(root, gradient[free] * unit)
-        scaled = lsq_linear(root.T, target, (low[free] / unit, high[free] / unit), method="bvls").x
+        target, box = solve_triangular(root, gradient[free] * unit, lower=True), (low[free] / unit, high[free] / unit)
+        scaled = solve_triangular(root.T, target)
+        if (scaled < box[0]).any() or (scaled > box[1]).any():
+            scaled = lsq_linear(root.T, target, box, method="bvls").x
         step[free] = np.clip(scaled * unit, low[free], high[free])
     return step, float(gradient @ step - step @ curvature @ step / 2)
 

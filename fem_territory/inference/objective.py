@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class Slopes:
     scores: Floats  # by fix and unknown
     node_areas_km2: Floats
     log_density: Floats  # by pack and node
-    log_density_slopes: Floats  # by pack, unknown and node
+    log_density_slopes: Sequence[Floats]  # for each pack, by unknown and node
+    columns: Sequence[Ints]  # for each pack, which unknowns those are
     information: Floats  # Fisher's
 
 

@@ -1,6 +1,6 @@
 """Profile likelihoods: the best that the other unknowns can do as one or two are moved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,20 +11,21 @@ from .objective import Objective, bounds_and_scales, is_interior, regularised
 
 _POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
 _CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
-_MAX_POINTS = 8
+_MAX_POINTS, _MAX_FAILURES = 10, 4
 _SURFACE_REACH = 3.0  # standard errors
 _SURFACE_POINTS = 4  # each way; enough for cubics, since the surface is nearly a paraboloid
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Points of the curve in rising order, and its interval. An end is None where the fixes set no limit."""
+    """Points of the curve in rising order, and its interval. An end is None where no limit was found."""
 
     at: list[float]
     drop: list[float]  # of the log-likelihood
     slope: list[float]  # of the drop
     interval: list[float | None]
     threshold: float  # the drop at the interval's ends
+    unfinished: list[str] = field(default_factory=list)  # "lower" or "upper", where the search for that end failed
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,16 @@ def observed_information(objective: Objective, theta: Floats, expected: Floats) 
 
 def profile(objective: Objective, best: Optimum, information: Floats, column: int, threshold: float) -> Profile:
     points = [(float(best.theta[column]), 0.0, float(-best.gradient[column]))]
-    interval = [_walk(objective, best, information, column, side, threshold, points) for side in (-1, 1)]
+    interval: list[float | None] = []
+    unfinished = []
+    for side, name in ((-1, "lower"), (1, "upper")):
+        try:
+            interval.append(_walk(objective, best, information, column, side, threshold, points))
+        except NoSolutionError:
+            interval.append(None)
+            unfinished.append(name)
     at, drop, slope = (list(part) for part in zip(*sorted(points), strict=True))
-    return Profile(at, drop, slope, interval, threshold)
+    return Profile(at, drop, slope, interval, threshold, unfinished)
 
 
 def _walk(
@@ -75,7 +83,10 @@ def _walk(
     threshold: float,
     points: list[tuple[float, float, float]],
 ) -> float | None:
-    """One end of an interval, by Newton's method on the root of the deviance, which is nearly a straight line."""
+    """One end of an interval, by Newton's method on the root of the deviance, which is nearly a straight line.
+
+    None where the likelihood never falls far enough. Raises NoSolutionError where it cannot be followed that far.
+    """
     low, high, scale = bounds_and_scales(objective.unknowns)
     centre, target, held = best.theta[column], np.sqrt(2 * threshold), np.arange(len(low)) == column
     room = high[column] - centre if side > 0 else centre - low[column]
@@ -87,13 +98,15 @@ def _walk(
     along[moving] = np.linalg.inv(information[np.ix_(moving, moving)])[:, held[moving]][:, 0]
     size, falling = abs(centre) + scale[column], max(-side * best.gradient[column], 0)
     distance = min(target**2 / (falling + np.sqrt(falling**2 + target**2 / along[column])), room, 3 * size)
-    inside, beyond, is_walled, last = 0.0, np.inf, False, best
+    inside, beyond, is_walled, last, failures = 0.0, np.inf, False, best, 0
     for _ in range(_MAX_POINTS):
         at = float(np.clip(centre + side * distance, low[column], high[column]))
         start = last.theta + along / along[column] * (at - last.theta[column])
         try:
             found = maximise(objective, np.where(held, at, start), information, held, _POINT_TOLERANCE)
         except NoSolutionError:
+            if (failures := failures + 1) == _MAX_FAILURES:
+                raise
             beyond, is_walled, distance = distance, True, (inside + distance) / 2
             continue
         drop = max(best.value + best.gain - found.value - found.gain, 1e-12)
@@ -115,15 +128,18 @@ def _walk(
             distance = (inside + beyond) / 2
     if np.isinf(beyond):
         return None
-    return float(centre + side * (inside if is_walled else distance))
+    if is_walled or inside < beyond / 2:
+        raise NoSolutionError("The profile could not be followed to its limit.")
+    return float(centre + side * distance)
 
 
 def surface(
     objective: Objective, best: Optimum, information: Floats, columns: tuple[int, int], inflation: float
 ) -> Surface:
-    """The profile over two unknowns, on a grid that follows their ridge. The others take one Newton step.
+    """The profile over two unknowns, on a grid that follows their ridge and holds the estimate.
 
-    `objective` may be a cheaper twin of the one that found `best`: it is tilted to have the same slope there.
+    The others take one Newton step. `objective` may be a cheaper twin of the one that found `best`: it is tilted to
+    have the same slope there.
     """
     low, high, scale = bounds_and_scales(objective.unknowns)
     (first, second), covariance = columns, np.linalg.inv(information)
@@ -137,6 +153,8 @@ def surface(
     tilt = best.gradient - objective.gradient()
 
     def drop_at(pair_values: Floats) -> float | None:
+        if np.array_equal(pair_values, centre):
+            return 0.0
         theta = np.clip(best.theta + follow @ (pair_values - centre), low, high)
         try:
             value = objective.value(theta) + tilt @ (theta - best.theta)
@@ -147,15 +165,36 @@ def surface(
             return None
         return max(float(top - value), 0.0)
 
-    rows = np.linspace(max(centre[1] - reach[1], low[second]), centre[1] + reach[1], _SURFACE_POINTS)
+    rows = _through(centre[1], reach[1], low[second])
     grid: list[list[float]] = []
     drops: list[list[float | None]] = []
     for row, at in enumerate(rows):
         ridge = max(centre[0] + pair[0, 1] / pair[1, 1] * (at - centre[1]), low[first])
-        grid.append(
-            np.linspace(max(ridge - 1.3 * reach[0], low[first]), ridge + 1.3 * reach[0], _SURFACE_POINTS).tolist()
-        )
+        grid.append(_through(ridge, 1.3 * reach[0], low[first]).tolist())
         order = 1 if row % 2 else -1  # to and fro, so that each solve starts near the last
-        is_hopeless = row > 1 and all(drop is None for drop in drops[-1])
+        is_hopeless = at > centre[1] and all(drop is None for drop in drops[-1])
         drops.append([None if is_hopeless else drop_at(np.array([x, at])) for x in grid[-1][::order]][::order])
     return Surface(grid, rows.tolist(), drops)
+
+
+def _through(centre: float, reach: float, low: float) -> Floats:
+    """Rising points within `reach` of the centre, which is one of them."""
+    if centre - low < 0.02 * reach:
+        return np.linspace(centre, centre + reach, _SURFACE_POINTS)
+    return np.r_[max(centre - reach, low), np.linspace(centre, centre + reach, _SURFACE_POINTS - 1)]
+
+
+def smooth_surface(stored: Surface, beyond: float) -> tuple[Floats, Floats, Floats]:
+    """The two unknowns and the drop on a fine grid through every point. One with no solution drops by `beyond`."""
+    from scipy.interpolate import make_interp_spline  # slow to import
+
+    first, drop = np.array(stored.first), np.array(stored.drop, float)
+    degree = 1 if np.isnan(drop).any() else 3
+    shares = (first - first[:, :1]) / np.ptp(first, axis=1, keepdims=True)
+    across = np.union1d(np.linspace(0, 1, 61), shares)
+    second = np.union1d(np.linspace(stored.second[0], stored.second[-1], 61), stored.second)
+    pairs = zip(shares, np.nan_to_num(drop, nan=beyond), strict=True)
+    rows = [make_interp_spline(at, values, degree)(across) for at, values in pairs]
+    left, right = (np.interp(second, stored.second, ends)[:, None] for ends in first.T[[0, -1]])
+    fine = make_interp_spline(stored.second, rows, degree)(second)
+    return left + across * (right - left), np.broadcast_to(second[:, None], fine.shape), fine

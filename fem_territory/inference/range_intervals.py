@@ -24,23 +24,38 @@ def shifts(slopes: Slopes, covariance: Floats) -> Iterator[Floats]:
     Sorting makes an area rough in the small, so differences should span this much each way.
     """
     for direction in np.linalg.cholesky(covariance).T:
-        yield np.clip(direction @ slopes.log_density_slopes, -_LARGEST_CHANGE, _LARGEST_CHANGE)
-
-
-def _measures(log_density: Floats, areas_km2: Floats) -> tuple[Floats, Floats]:
-    """The log of each pack's range areas, and the logit of each pair's Bhattacharyya overlap."""
-    overlaps = overlaps_of(np.exp(log_density) * areas_km2)
-    areas = [highest_density_regions(row, areas_km2, LEVELS)[1] for row in log_density]
-    return np.log(areas), logit(np.clip(overlaps, 1e-12, 1 - 1e-12))
+        changes = [direction[own] @ each for own, each in zip(slopes.columns, slopes.log_density_slopes, strict=True)]
+        yield np.clip(changes, -_LARGEST_CHANGE, _LARGEST_CHANGE)
 
 
 def range_uncertainty(slopes: Slopes, covariance: Floats, quantile: float) -> tuple[Floats, Floats]:
     """The factor by which each pack's areas are uncertain, and (estimate, low, high) matrices of overlap."""
-    log_areas, overlaps = _measures(slopes.log_density, slopes.node_areas_km2)
-    variances = [np.zeros_like(log_areas), np.zeros_like(overlaps)]
-    for change in shifts(slopes, covariance):
-        up, down = (_measures(slopes.log_density + sign * change, slopes.node_areas_km2) for sign in (1, -1))
-        for variance, above, below in zip(variances, up, down, strict=True):
-            variance += ((above - below) / 2) ** 2
-    area_reach, overlap_reach = (quantile * np.sqrt(variance) for variance in variances)
-    return np.exp(area_reach), expit([overlaps, overlaps - overlap_reach, overlaps + overlap_reach])
+    errors = [_log_area_errors(slopes, pack, covariance) for pack in range(len(slopes.columns))]
+    overlaps, overlap_errors = _logit_overlaps(slopes, covariance)
+    reach = quantile * overlap_errors
+    return np.exp(np.minimum(quantile * np.array(errors), 50)), expit([overlaps, overlaps - reach, overlaps + reach])
+
+
+def _log_area_errors(slopes: Slopes, pack: int, covariance: Floats) -> Floats:
+    own, variance = slopes.columns[pack], np.zeros(len(LEVELS))
+    for change in np.linalg.cholesky(covariance[np.ix_(own, own)]).T @ slopes.log_density_slopes[pack]:
+        shifted = slopes.log_density[pack] + np.outer([1, -1], np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE))
+        up, down = (highest_density_regions(each, slopes.node_areas_km2, LEVELS)[1] for each in shifted)
+        variance += (np.log(up / down) / 2) ** 2
+    return np.sqrt(variance)
+
+
+def _logit_overlaps(slopes: Slopes, covariance: Floats) -> tuple[Floats, Floats]:
+    """With their standard errors."""
+    masses = np.exp(slopes.log_density) * slopes.node_areas_km2
+    roots, overlaps = np.sqrt(masses), np.clip(overlaps_of(masses), 1e-12, 1 - 1e-12)
+    # Each pack's half of the slope of its overlap with every other.
+    halves = [roots @ (each * root).T / 2 for each, root in zip(slopes.log_density_slopes, roots, strict=True)]
+    errors = np.zeros_like(overlaps)
+    for first, second in np.argwhere(np.triu(overlaps, 1) > 1e-9):
+        own, slope = (
+            np.r_[slopes.columns[first], slopes.columns[second]],
+            np.r_[halves[first][second], halves[second][first]],
+        )
+        errors[first, second] = np.sqrt(max(slope @ covariance[np.ix_(own, own)] @ slope, 0))
+    return logit(overlaps), (errors + errors.T) / (overlaps * (1 - overlaps))

@@ -1,18 +1,21 @@
 """Which of a model's values are to be estimated, how large they might be, and where to start."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack, den_points
-from ..model.keys import den_keys
+from ..model import bowl
+from ..model.keys import den_keys, pack_key
 from ..model.model import Model
 from ..model.starts import guess_and_scale, is_risky
+from .empty_classes import empty_classes
 from .objective import Unknown, bounds_and_scales
 
+_FEWEST_FOR_A_BOWL, _FEWEST_FOR_AN_OVAL = 5, 10  # distinct fixes
 _CLEARANCE = 1e-3  # of the way from a bound that may not be touched to the start
 
 
@@ -24,6 +27,7 @@ class Parametrisation:
     start: Floats
     known: Mapping[str, float]
     averaged: Mapping[str, list[str]]  # an uncollared pack's own value is the mean of the collared ones'
+    unidentified: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # known only by convention, and why
 
     @property
     def keys(self) -> list[str]:
@@ -58,11 +62,13 @@ def parametrise(
     tracks, length = fixes.tracks(), landscape.length_m
     distance = np.linalg.norm(fixes.points - den_points(packs)[fixes.pack], axis=1) + length / 200
     reaches = {packs[pack].name: float(distance[own].mean()) for pack, own in tracks.items()}
-    unknowns, start, averaged = {}, {}, {}
+    unknowns, start, known = _bowls(landscape, packs, fixes, stated, fixed) if model.has_bowl else ({}, {}, {})
+    held, shifts, unidentified = empty_classes(model, landscape, fixes, fixed)
+    known, averaged = known | held | {key: stated[key] for key in fixed}, {}
     for name, parameter in model.parameters.items():
         for pack in packs:
             key, is_own = model.key(name, pack.name), name in model.per_pack
-            if key in fixed or key in unknowns:
+            if key in known or key in unknowns:
                 continue
             if is_own and pack.name not in reaches:
                 averaged[key] = [model.key(name, collared) for collared in reaches]
@@ -70,7 +76,9 @@ def parametrise(
             # A steady pull alone gives a mean distance from the den of 2 over its strength.
             pull = 2 * length / (reaches[pack.name] if is_own else float(distance.mean()))
             guess, scale = guess_and_scale(name, model, landscape, len(packs), pull)
-            start[key], low = stated.get(key, guess), parameter.minimum
+            if model.has_bowl and is_risky(parameter):  # the bowl already holds the pack
+                guess = 0.0
+            start[key], low = stated.get(key, shifts.get(key, guess)), parameter.minimum
             if parameter.above >= low and np.isfinite(parameter.above):
                 low = parameter.above + _CLEARANCE * (min(start[key], guess) - parameter.above)
             unknowns[key] = Unknown(key, scale, low, parameter.maximum, is_risky(parameter))
@@ -78,5 +86,29 @@ def parametrise(
     for pack in (pack for pack in packs if fit_dens and pack.name in reaches):
         for key, at, low, high in zip(den_keys(pack.name), pack.den, (west, south), (east, north), strict=True):
             unknowns[key], start[key] = Unknown(key, reaches[pack.name] / 2, low, high), stated.get(key, at)
-    known = {key: stated[key] for key in fixed}
-    return Parametrisation(tuple(unknowns.values()), np.array(list(start.values())), known, averaged)
+    first = np.array(list(start.values()))
+    return Parametrisation(tuple(unknowns.values()), first, known, averaged, unidentified=unidentified)
+
+
+def _bowls(
+    landscape: Landscape, packs: tuple[Pack, ...], fixes: Fixes, stated: Mapping[str, float], fixed: frozenset[str]
+) -> tuple[dict[str, Unknown], dict[str, float], dict[str, float]]:
+    """The packs' own unknowns, their starts, and the values that too few fixes leave to a circle about the den."""
+    (west, south, east, north), length, tracks = landscape.area.bounds, landscape.length_m, fixes.tracks()
+    guesses = {pack: bowl.matching(fixes.points[own], length / 1000) for pack, own in tracks.items()}
+    counts = {pack: len(np.unique(fixes.points[own[:1000]], axis=0)) for pack, own in tracks.items()}
+    radii = [guess[bowl.RADIUS] for pack, guess in guesses.items() if counts[pack] >= _FEWEST_FOR_A_BOWL]
+    usual_radius = float(np.median(radii)) if radii else length / 10
+    unknowns, start, known = {}, {}, {}
+    for index, pack in enumerate(packs):
+        circle = dict(zip(bowl.OWN_PARAMETERS, (*pack.den, usual_radius, 0.0, 0.0), strict=True))
+        guess = guesses.get(index, circle)
+        radius, oval = guess[bowl.RADIUS], (0.3, -bowl.MOST_OVAL, bowl.MOST_OVAL)
+        ranges = (radius / 2, west, east), (radius / 2, south, north), (radius / 2, radius / 10, 2 * length), oval, oval
+        for name, limits in zip(bowl.OWN_PARAMETERS, ranges, strict=True):
+            key = pack_key(name, pack.name)
+            if counts.get(index, 0) < (_FEWEST_FOR_AN_OVAL if name in bowl.OVALNESS else _FEWEST_FOR_A_BOWL):
+                known[key] = stated.get(key, circle[name])
+            elif key not in fixed:
+                unknowns[key], start[key] = Unknown(key, *limits), stated.get(key, guess[name])
+    return unknowns, start, known

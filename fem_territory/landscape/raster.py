@@ -1,6 +1,7 @@
 """A raster in memory, on its own grid, that can be sampled at any point of the working CRS."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,11 @@ class Raster:
     crs: CRS
     working_crs: CRS
     is_classes: bool = False
-    codes: tuple[int, ...] = ()  # of classes whose values are to be fitted, with the commonest first
+    codes: tuple[int, ...] = ()  # of classes whose values are to be fitted, with the reference class first
+    names: Mapping[int, str] = field(default_factory=dict)  # of some of those classes
+
+    def label(self, code: int) -> str:
+        return self.names.get(code, str(code))
 
     def sample(self, points: Floats) -> Floats:
         """The values at rows of (x, y). Past the outermost centres the edge's value holds."""

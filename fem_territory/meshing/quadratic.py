@@ -1,14 +1,14 @@
 """Quadratic fields on triangles: finding points in the mesh, and interpolating there."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
 from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
-from .mesh import QUARTERS, SIDES, Mesh, NestedMeshes
+from .mesh import QUARTERS, SIDES, Mesh, NestedMeshes, signed_areas
 
 _CHUNK = 200_000
 _ROUNDING = 1e-10
@@ -38,13 +38,20 @@ class QuadraticMesh:
     nodes: Floats
     cells: Ints
 
-    @classmethod
-    def over(cls, meshes: NestedMeshes) -> "QuadraticMesh":
-        return cls(meshes.finest.points, meshes.levels[-2].quadratic_cells)
+    @staticmethod
+    @lru_cache(maxsize=2)
+    def over(meshes: NestedMeshes) -> "QuadraticMesh":
+        """The same one each time, so that its search tree is built once."""
+        return QuadraticMesh(meshes.finest.points, meshes.levels[-2].quadratic_cells)
 
     @property
     def linear_triangles(self) -> Ints:
         return self.cells[:, QUARTERS].reshape(-1, 3)
+
+    @cached_property
+    def node_areas_km2(self) -> Floats:
+        triangles = self.linear_triangles
+        return np.bincount(triangles.ravel(), np.repeat(signed_areas(self.nodes, triangles) / 3e6, 3), len(self.nodes))
 
     def interpolation(self, points: Floats) -> csr_array:
         """The matrix from node values to values at rows of (x, y).

@@ -7,8 +7,9 @@ from ..core.arrays import Floats
 from ..landscape.barriers import Barrier
 from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
+from . import bowl as bowls
 from .keys import Values, den_values, pack_key
-from .terms import BARRIER, Movement, Parameter, Site, Term, avoidance, homing
+from .terms import BARRIER, Field, Movement, Parameter, Site, Term, avoidance, bowl, homing
 
 
 class SampledSite:
@@ -40,6 +41,14 @@ class Model:
     terms: tuple[Term, ...]
     per_pack: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        if self.has_bowl:
+            object.__setattr__(self, "per_pack", tuple(dict.fromkeys([*self.per_pack, *bowls.OWN_PARAMETERS])))
+
+    @property
+    def has_bowl(self) -> bool:
+        return bowl in self.terms
+
     @property
     def parameters(self) -> dict[str, Parameter]:
         return {name: parameter for term in self.terms for name, parameter in term.parameters.items()}
@@ -66,6 +75,13 @@ class Model:
     def movement(self, site: Site, values: Values, pack: str) -> Movement:
         own = {name: values[self.key(name, pack)] for name in self.parameters}
         return sum((term.movement(site, own) for term in self.terms), Movement())
+
+    def bowl_values(self, values: Values, pack: str) -> dict[str, float]:
+        return {name: values[self.key(name, pack)] for name in bowls.PARAMETERS} if self.has_bowl else {}
+
+    def bowl(self, points: Floats, values: Values, pack: str) -> Field:
+        """The part of the potential that is the pack's own range."""
+        return bowls.potential(points, self.bowl_values(values, pack)) if self.has_bowl else 0.0
 
     def reluctance(self, barrier: Barrier, values: Values, pack: str) -> float:
         """The model's own value where it has the barrier's term, and otherwise the barrier's."""

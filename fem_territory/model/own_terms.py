@@ -16,10 +16,10 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, NoSolutionError, listed
 from .keys import DEN_PARAMETERS
-from .terms import BARRIER, TERMS, Movement, Parameter, Site, Term
+from .terms import BARRIER, RESERVED, Movement, Parameter, Site, Term
 
 OWN_PARTS = ("potential", "log_mobility", "homing", "scent_response", "over_marking")
-_TAKEN = {*DEN_PARAMETERS, *(name for built_in in TERMS.values() for name in built_in.parameters)}
+_TAKEN = {*DEN_PARAMETERS, *(name for built_in in RESERVED for name in built_in.parameters)}
 _IS_LENIENT = ContextVar("is_lenient", default=False)
 
 # By name. A later definition replaces an earlier one, as when a notebook's cell is run again.
@@ -77,7 +77,7 @@ def _explained(error: BaseException, file: str, otherwise: str) -> str:
 
 
 def _problem_of(function: Callable[..., Movement], layers: Sequence[str], parameters: Mapping[str, Parameter]) -> str:
-    if function.__name__ in (*TERMS, BARRIER) or not function.__name__.isidentifier():
+    if function.__name__ in (*(each.name for each in RESERVED), BARRIER) or not function.__name__.isidentifier():
         return f'a term cannot be called "{function.__name__}". Give the function a name of its own.'
     if not all(isinstance(layer, str) for layer in layers):
         return 'write its layers as names from [layers], such as layers=["road_distance"].'

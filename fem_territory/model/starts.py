@@ -1,5 +1,7 @@
 """Where a fit starts each parameter, and how large a change in it matters."""
 
+import numpy as np
+
 from ..landscape.landscape import Landscape
 from .model import Model
 from .terms import Cues, Parameter, Tuned, avoidance, homing
@@ -17,7 +19,10 @@ def guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, p
         return start, start / 2 or 1.0
     layer = landscape.layers[term.layers[0]]
     sample = layer.values.ravel()[:: 1 + layer.values.size // 1_000_000]
-    return 0.0, 1.0 if layer.codes else 1 / (float(sample.std(dtype=float)) or 1.0)
+    if layer.codes:
+        return 0.0, 1.0
+    feature = term.movement({term.layers[0]: sample}, dict.fromkeys(term.parameters, 0.0) | {name: 1.0}).potential
+    return 0.0, 1 / (float(np.std(feature, dtype=float)) or 1.0)
 
 
 def is_risky(parameter: Parameter) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..landscape.raster import Raster
+from .bowl import MOST_OVAL
 
 Field: TypeAlias = float | Floats
 
@@ -77,6 +78,13 @@ class Tuned(Parameter):
     idle_without: str = ""  # it does nothing while this parameter is 0, and otherwise lies on a ridge with it
 
 
+@dataclass(frozen=True, kw_only=True)
+class ClassEffect(Parameter):
+    """How much more one class of a layer is used than the reference class, as a log ratio."""
+
+    code: int
+
+
 @dataclass(frozen=True)
 class Term:
     name: str
@@ -97,7 +105,9 @@ class Term:
             return self.function({self.layers[0]: site[layer]}, **own)
 
         parameters = {
-            f"{name}_{layer}": each if self.origin else replace(each, unit=PER_UNIT)
+            f"{name}_{layer}": each
+            if self.origin
+            else replace(each, unit=each.unit if PER_UNIT in each.unit else PER_UNIT)
             for name, each in self.parameters.items()
         }
         return replace(self, name=f"{self.name}:{layer}", function=function, layers=(layer,), parameters=parameters)
@@ -161,21 +171,41 @@ def habitat(site: Site, alpha: float) -> Movement:
     return Movement(potential=alpha * site["habitat"])
 
 
+@term(layers=["habitat"], alpha=Parameter(unit=PER_UNIT), bend=Parameter(minimum=0, unit=f"{PER_UNIT}, squared"))
+def hump(site: Site, alpha: float, bend: float) -> Movement:
+    """Animals move toward one value of a layer, alpha / (2 bend). With no bend, it is `habitat`."""
+    return Movement(potential=(alpha - bend * site["habitat"]) * site["habitat"])
+
+
+@term(
+    centre_x=Parameter(unit="m"),
+    centre_y=Parameter(unit="m"),
+    radius=Parameter(above=0, unit="m"),
+    stretch=Parameter(minimum=-MOST_OVAL, maximum=MOST_OVAL),
+    shear=Parameter(minimum=-MOST_OVAL, maximum=MOST_OVAL),
+    roundness=Tuned(minimum=0, maximum=2, first_guess=lambda _: (0.6, 0.5)),
+)
+def bowl(site: Site, **values: float) -> Movement:
+    """Each pack keeps to an elliptical range. That depends on the place and not on a layer, so `Model.bowl` adds it."""
+    return Movement()
+
+
 @term(epsilon=Tuned(minimum=1e-6, maximum=0.5, unit="share of the fixes", first_guess=lambda _: (0.01, 0.02)))
 def outliers(site: Site, epsilon: float) -> Movement:
     """A few fixes are forays or errors, as likely anywhere, so that none of them can dominate a fit."""
     return Movement(stray_share=epsilon)
 
 
-def class_preferences(name: str, layer: str, codes: Sequence[int]) -> Term:
+def class_preferences(name: str, layer: str, classes: Raster) -> Term:
     """`habitat` on a layer of classes: each has its own potential, relative to the first's."""
-    keys = {f"alpha_{layer}_{code}": code for code in codes[1:]}
+    codes, unit = classes.codes, f"log ratio to class {classes.label(classes.codes[0])}"
+    keys = {f"alpha_{layer}_{classes.label(code)}": code for code in codes[1:]}
 
     def function(site: Site, **values: float) -> Movement:
         table = np.array(sorted([(codes[0], 0.0), *((code, values[key]) for key, code in keys.items())]))
         return Movement(potential=np.interp(site[layer], *table.T))
 
-    return Term(name, function, (layer,), dict.fromkeys(keys, Parameter(unit=f"log ratio to class {codes[0]}")))
+    return Term(name, function, (layer,), {key: ClassEffect(unit=unit, code=code) for key, code in keys.items()})
 
 
 def barrier(name: str) -> Term:
@@ -184,7 +214,9 @@ def barrier(name: str) -> Term:
     return Term(f"{BARRIER}:{name}", lambda site, **_: Movement(), (), {f"b_{name}": reluctance})
 
 
-TERMS = {built_in.name: built_in for built_in in (avoidance, terrain, prey, homing, habitat, outliers, saturation)}
+# Users' terms may have the names of the later ones, and of their parameters.
+RESERVED = (avoidance, terrain, prey, homing, habitat, outliers, saturation)
+TERMS = {built_in.name: built_in for built_in in (*RESERVED, hump, bowl)}
 IDLE_WITHOUT = {
     name: parameter.idle_without
     for built_in in TERMS.values()
@@ -199,6 +231,6 @@ def find_term(name: str, layers: Mapping[str, Raster]) -> Term:
     if kind == BARRIER:
         return barrier(layer)
     found = TERMS[kind].over(layer) if layer else TERMS[kind]
-    if kind == habitat.name and (codes := layers[found.layers[0]].codes):
-        return class_preferences(name, found.layers[0], codes)
+    if kind == habitat.name and (classes := layers[found.layers[0]]).codes:
+        return class_preferences(name, found.layers[0], classes)
     return found

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.interpolate import CubicHermiteSpline, RectBivariateSpline
+from scipy.interpolate import CubicHermiteSpline
 from scipy.special import chdtri
 
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
+from ..inference.profiles import Surface, smooth_surface
 
 _INK, _PALE = "#0072B2", "#cfe3f0"
 _PANELS_ACROSS = 5
@@ -66,19 +67,10 @@ def _draw_profile(axes: Axes, profile: dict[str, Any], estimate: float) -> None:
 
 
 def _draw_surface(axes: Axes, fit: Fit, surface: dict[str, Any]) -> None:
-    """The joint 50% and 95% regions. Cells next to a point with no steady state are left blank."""
-    drop, beta = np.array(surface["drop"], float), np.array(surface["first"])
-    m = np.broadcast_to(np.array(surface["second"])[:, None], beta.shape)
-    is_missing, (rows, columns) = np.isnan(drop), (np.arange(count) for count in drop.shape)
-
-    def smooth(values: np.ndarray, degree: int) -> np.ndarray:
-        spline = RectBivariateSpline(rows, columns, values, kx=degree, ky=degree)
-        return spline(np.linspace(0, rows[-1], 81), np.linspace(0, columns[-1], 81))
-
-    fine = smooth(np.nan_to_num(drop), 1 if is_missing.any() else 3)
+    """The joint 50% and 95% regions. A point with no steady state counts as outside them."""
     inflation = (fit.inflation["beta"] + fit.inflation["m"]) / 2
     levels = [-np.inf, *(inflation * chdtri(2, [0.5, 0.05]) / 2)]
-    masked = np.ma.masked_where(smooth(is_missing, 1) > 1e-9, fine)
-    axes.contourf(smooth(beta, 1), smooth(m, 1), masked, levels, colors=["#7fb4d6", _PALE])
-    axes.plot(beta[is_missing], m[is_missing], "x", color="0.5", markersize=3)
+    axes.contourf(*smooth_surface(Surface(**surface), 2 * levels[-1]), levels, colors=["#7fb4d6", _PALE])
+    rows, columns = np.nonzero(np.isnan(np.array(surface["drop"], float)))
+    axes.plot(np.array(surface["first"])[rows, columns], np.array(surface["second"])[rows], "x", color="0.5", ms=3)
     axes.plot(fit.parameters["beta"], fit.parameters["m"], "+", color="black", clip_on=False)

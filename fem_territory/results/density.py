@@ -17,6 +17,7 @@ from ..model.terms import Field
 from .diagnostics import Diagnostics
 
 _RANKED_POINTS = 300_000
+_PIXELS_ACROSS_FOR_BOWLS = 100  # a bowl is exact on any mesh, and so can be smaller than a triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +46,11 @@ class Places:
 
         So the density has the rasters' detail however coarse the mesh.
         """
-        return self.interpolate(shape) + self.potential(model, values, pack)
+        log_density = self.interpolate(shape) + self.potential(model, values, pack)
+        return log_density + model.bowl(self.site.points, values, pack) if model.has_bowl else log_density
 
     def potential(self, model: Model, values: Values, pack: str) -> Field:
-        """The latest two are remembered, for packs that share them."""
+        """Of the habitat. The latest two are remembered, for packs that share them."""
         key = tuple(term.function for term in model.terms), model.habitat_values(values, pack)
         return remembered(self._potentials, key, lambda: model.movement(self.site, values, pack).potential, 2)
 
@@ -130,4 +132,5 @@ def finest_pixel_m(landscape: Landscape, model: Model) -> float:
 
 
 def _layer_pixel_m(landscape: Landscape, model: Model) -> float:
-    return min((landscape.layers[name].pixel_size_m for name in model.layers), default=np.inf)
+    bowl = landscape.length_m / _PIXELS_ACROSS_FOR_BOWLS if model.has_bowl else np.inf
+    return min([bowl, *(landscape.layers[name].pixel_size_m for name in model.layers)])

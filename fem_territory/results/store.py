@@ -26,7 +26,7 @@ from .diagnostics import Diagnostics
 from .stored_terms import read_term, store_term
 
 FILE_NAME = "solution.npz"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_solution(path: Path, solution: Density) -> None:
@@ -41,7 +41,7 @@ def write_solution(path: Path, solution: Density) -> None:
         "has_shortest_paths": landscape.has_shortest_paths,
         "layers": [
             {"name": name, "grid": layer.grid[:6], "crs": layer.crs.to_wkt(), "is_classes": layer.is_classes}
-            | {"codes": layer.codes}
+            | {"codes": layer.codes, "names": list(layer.names.items())}
             for name, layer in layers.items()
         ],
         "barriers": list(map(_barrier_entry, landscape.barriers)),
@@ -108,6 +108,7 @@ def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
             crs,
             layer["is_classes"],
             tuple(layer["codes"]),
+            dict(layer.get("names", ())),
         )
         for index, layer in enumerate(header["layers"])
     }

@@ -1,15 +1,19 @@
 """From the study's [landscape] dem and [layers] to rasters."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import shapely
 from pyproj import CRS
 
+from ..core.errors import InputError, choices, listed
 from ..landscape.derived_layers import distance_to, flat_ground, slope_of
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape
+from ..landscape.raster import Raster
 from ..landscape.readers.rasters import read_raster
 from ..landscape.voids import LargeVoidsError
 from .file import StudyFile
+from .keys.base import LayerKeys
 from .sources import dem_source, raster_source, shapes_of
 
 
@@ -38,9 +42,27 @@ def read_landscape(
         if name not in layers:
             layers[name] = read_raster(source, area, crs, notes)
     for name, layer in file.keys.layers.items():
+        if layer.classes == "fit":
+            layers[name] = _with_named_classes(layers[name], layer, file.place("layers", name))
         if layer.distance_to is not None:
             layers[name] = distance_to(shapes_of(file, layer.distance_to, crs, "layers", name), area, crs)
     wanted = {term.partition(":")[2] for model in file.keys.models.values() for term in model.terms}
     if SLOPE in wanted and SLOPE not in layers:
         layers[SLOPE] = slope_of(layers[ELEVATION])
     return Landscape(crs, area, layers, keys.paths == "shortest")
+
+
+def _with_named_classes(layer: Raster, keys: LayerKeys, place: str) -> Raster:
+    layer = replace(layer, names={code: " ".join(name.split()) for code, name in (keys.names or {}).items()})
+    codes = {layer.label(code): code for code in layer.codes}
+    if len(codes) < len(layer.codes):
+        raise InputError(f"{place} names: two classes have one name. Give each its own.")
+    if odd := [name for name in codes if not name or not name.isprintable() or set(name) & set("[]@")]:
+        raise InputError(f"{place} names: {listed(odd)} cannot be part of a parameter's name. Leave out [, ] and @.")
+    if keys.reference is None:
+        return layer
+    reference = ({str(code): code for code in layer.codes} | codes).get(str(keys.reference))
+    if reference is None:
+        offer = choices(str(keys.reference), codes)
+        raise InputError(f'{place} reference: the study area has no class "{keys.reference}". {offer}')
+    return replace(layer, codes=(reference, *sorted(set(layer.codes) - {reference})))

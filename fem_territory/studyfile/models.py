@@ -111,9 +111,9 @@ def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
             raise InputError(
                 f'{place}: "{name}" needs a layer. Under [layers], add {needed} = {{ file = "..." }}. {offer}'
             )
-        if layers[needed].codes and kind != "habitat" and kind in TERMS:
+        if layers[needed].codes and kind != "habitat" and not known[kind].origin:
             raise InputError(f'{place}: "{needed}" holds classes to fit, which only "habitat:{needed}" can use.')
-    if kind in TERMS:
+    if not known[kind].origin:
         return find_term(name, layers)
     return tried(known[kind].over(layer) if colon else known[kind], landscape)
 

@@ -145,7 +145,7 @@ def _other_layer(
         classes={code: float(code) for code in old.codes} or (stated.classes if stated else None),
         max_pixels=file.keys.limits.pixels,
     )
-    return replace(read_raster(source, ground, crs, notes), codes=old.codes)
+    return replace(read_raster(source, ground, crs, notes), codes=old.codes, names=old.names)
 
 
 def _new_lines(

@@ -13,6 +13,7 @@ from ..core.parallel import on_root
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape, Pack, covers
 from ..landscape.table import fold
+from ..model.bowl import CENTRE
 from ..model.keys import Values, den_keys, pack_key
 from ..model.model import Model, with_dens
 from ..model.terms import barrier
@@ -62,6 +63,9 @@ def read_scenario(definition: Definition, name: str, before: Problem) -> Scenari
         for key, parameter in model.keys([pack.name for pack in new_packs]).items():
             value = known[key] if key in known else fmean(known[model.key(parameter, p.name)] for p in old_packs)
             after[key] = value * shrinkage ** model.parameters[parameter].length_power
+        for pack in new_packs if model.has_bowl else ():
+            old = next((each for each in with_dens(before.packs, values) if each.name == pack.name), None)
+            after |= {key: at for key, at in _moved_centre(pack, old, values).items() if key not in own}
         return after
 
     has_new_den = not {pack.den for pack in new_packs} <= {pack.den for pack in old_packs}
@@ -74,6 +78,16 @@ def read_scenario(definition: Definition, name: str, before: Problem) -> Scenari
     after = replace(after, fixes=inputs.fixes and (remaining_fixes(inputs.fixes, after) or None))
     description = tuple(_described(keys, replace(before, packs=old_packs), after)) or ("Nothing changes.",)
     return Scenario(name, after, plan, keeps_mesh, carry, description, tuple(notes))
+
+
+def _moved_centre(pack: Pack, old: Pack | None, values: Values) -> dict[str, float]:
+    """A bowl goes where the scenario takes its den. A new pack's is centred on the den."""
+    keys = [pack_key(axis, pack.name) for axis in CENTRE]
+    if old is None:
+        return dict(zip(keys, pack.den, strict=True))
+    if pack.den_source != "scenario":
+        return {}
+    return {key: values[key] + now - then for key, now, then in zip(keys, pack.den, old.den, strict=True)}
 
 
 def remaining_fixes(fixes: Fixes, after: Problem) -> Fixes:

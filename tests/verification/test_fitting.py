@@ -61,7 +61,7 @@ def test_adjoint_and_forward_slopes_are_right_for_a_fix_deep_in_a_tail(truth):
     with objective_for(LANDSCAPE, PACKS, values, fixes, 250) as objective:
         theta = np.array(list(values.values()))
         objective.value(theta)
-        assert objective.solution().log_density("p0", *fixes.points[0]) < -50
+        assert objective.shapes.solution().log_density("p0", *fixes.points[0]) < -50
         adjoint, forward = objective.gradient(), objective.slopes().scores.sum(axis=0)
 
         def solved_afresh(at):

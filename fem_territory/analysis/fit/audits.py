@@ -46,14 +46,15 @@ def bootstrap(
     blocks = Blocks.of(problem.observed)
     estimates: list[list[float] | None] = []
     with estimator_for(problem, numerics, is_alone=True) as estimator:
-        start = None  # the same for every replicate, so that it does not matter which rank takes it
+        shapes, start = estimator.objective.shapes, None  # every replicate starts alike, whichever rank takes it
         with suppress(NoSolutionError):
             estimator.refit(np.ones(len(problem.observed)), best)
-            start = estimator.objective.state
+            start = shapes.state if shapes else None
 
         def replicate(first: int, offset: int) -> list[float] | None:
             weights = blocks.resampled(np.random.default_rng([seed, 1, first + offset]))
-            estimator.objective.start_from(start)
+            if shapes:
+                shapes.start_from(start)
             try:
                 return estimator.refit(weights, best).theta.tolist()
             except NoSolutionError:
@@ -77,8 +78,7 @@ def refit_wider(fitted: Problem, wider: Landscape, numerics: Numerics) -> WiderF
     problem = replace(fitted, landscape=wider, values=carried)
     with estimator_for(problem, numerics) as estimator:
         best = estimator.search().best
-        estimator.objective.value(best.theta)
-        areas = range_areas_km2(estimator.objective.solution())
+        areas = range_areas_km2(estimator.solution(best.theta))
     found = estimator.parametrisation.values(best.theta)
     aic = estimator.candidate(best, np.ones(len(best.theta)), best.value).aic
     physical = found | model.physical(found, names, wider.length_m)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,33 +10,51 @@ from ...core.arrays import Floats
 from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
-from ...inference.maximise import Optimum
+from ...inference.maximise import TOLERANCE, Optimum
 from ...inference.objective import Slopes
 from ...inference.search import Memory, Search, climb_from, no_memory, search
 from ...inference.unknowns import Parametrisation, parametrise
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
+from ...results.solution import Solution
 from ..numerics import Numerics
 from ..problem import Problem
 from ..solve import solve_as_asked
+from .objectives import (
+    SEARCH_QUADRATURE_POINTS,
+    Likelihood,
+    is_by_ranges,
+    likelihood_of,
+    needs_solving,
+    normalised_solution,
+)
 
-if TYPE_CHECKING:
-    from ...fem.objective import TerritoryObjective
-
-# The search integrates on fewer points than the result does. That moves the estimates far less than their errors.
-SEARCH_QUADRATURE_POINTS = 150_000
 _REFIT_TOLERANCE = 5e-3
+_BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
+_FEWEST_FOR_A_TWIN = 8_000  # vertices, of a model with bowls
 
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
     problem: Problem
+    numerics: Numerics
     parametrisation: Parametrisation
-    objective: "TerritoryObjective"
-    cheaper: "TerritoryObjective"  # on the next coarser meshes, where there are any
+    objective: Likelihood
+    cheaper: Likelihood  # on the next coarser meshes, where there are any
 
     def search(self, starts: int = 1, seed: int = 0, remember: Memory = no_memory) -> Search:
-        return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember)
+        """Bowls start beside their fixes, which leaves other starts nothing to find."""
+        starts, tolerance = (1, _BOWL_TOLERANCE) if self.problem.model.has_bowl else (starts, TOLERANCE)
+        return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember, tolerance)
+
+    def solution(self, theta: Floats) -> Solution:
+        """Normalised no more finely than the search's."""
+        self.objective.value(theta)
+        values, shapes = self.objective.parametrisation.values(theta), self.objective.shapes
+        solved = shapes.solution() if shapes else None
+        if solved and not is_by_ranges(self.problem):
+            return solved
+        return normalised_solution(self.problem, self.numerics, values, solved, SEARCH_QUADRATURE_POINTS)
 
     def refit(self, weights: Floats, near: Optimum) -> Optimum:
         """The optimum with each fix counted this many times. Dens that came from the fixes are found again."""
@@ -58,8 +75,11 @@ class Estimator:
 
     @property
     def dens_from_fixes(self) -> int:
-        """How many coordinates of dens came from the fixes without being among the unknowns."""
-        if self.problem.fit_dens or not self.problem.model.uses_dens:
+        """How many coordinates of dens came from the fixes without being among the unknowns.
+
+        Beside a bowl they add no freedom, since its centre has that already.
+        """
+        if self.problem.fit_dens or self.problem.model.has_bowl or not self.problem.model.uses_dens:
             return 0
         return 2 * sum(pack.den_source == "fixes" for pack in self.problem.packs)
 
@@ -74,7 +94,7 @@ class Estimator:
             estimated=keys,
             lower_bounds={unknown.key: float(unknown.low) for unknown in unknowns if np.isfinite(unknown.low)},
             log_likelihood=log_likelihood,
-            k=len(keys) + self.dens_from_fixes,
+            k=len(keys) + self.dens_from_fixes + len(self.parametrisation.unidentified),
             inflation=dict(zip(keys, inflation.tolist(), strict=True)),
         )
 
@@ -88,16 +108,14 @@ def estimator_for(
     parametrisation = parametrise(
         problem.model, problem.landscape, problem.packs, fixes, problem.values, problem.fixed, problem.fit_dens
     )
-    hierarchies = [meshes] if is_alone or len(meshes.levels) < 3 else [meshes, meshes.coarser()]
-    settings = {"max_quadrature_points": SEARCH_QUADRATURE_POINTS, "is_alone": is_alone}
+    is_small = problem.model.has_bowl and len(meshes.finest.points) < _FEWEST_FOR_A_TWIN
+    has_twin = len(meshes.levels) >= 3 and needs_solving(problem) and not (is_alone or is_small)
     with ExitStack() as stack:
-        solvers = [
-            stack.enter_context(numerics.on(each).solver(problem, stopwatch, **settings)) for each in hierarchies
+        objectives = [
+            stack.enter_context(likelihood_of(problem, numerics.on(each), parametrisation, stopwatch, is_alone))
+            for each in ([meshes, meshes.coarser()] if has_twin else [meshes])
         ]
-        from ...fem.objective import TerritoryObjective
-
-        objectives = [TerritoryObjective(solver, fixes, parametrisation) for solver in solvers]
-        yield Estimator(problem, parametrisation, objectives[0], objectives[-1])
+        yield Estimator(problem, numerics, parametrisation, objectives[0], objectives[-1])
 
 
 def settled_on_a_mesh(
@@ -107,7 +125,7 @@ def settled_on_a_mesh(
 
     Returns the problem starting from those values, that mesh, and the search if there was one.
     """
-    if numerics.plan.tolerance is None:
+    if numerics.plan.tolerance is None or not needs_solving(problem):
         return problem, numerics, None
     with estimator_for(problem, numerics, stopwatch) as estimator:
         rough = estimator.search(starts, seed, lambda key, kind, work: remember(f"first {key}", kind, work))

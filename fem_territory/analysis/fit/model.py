@@ -1,5 +1,6 @@
 """Fitting one model: its maximum, how sure that is, and the audits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -18,6 +19,7 @@ from ..problem import Problem
 from ..solve import with_verdict
 from .audits import Bootstrap, WiderFit, bootstrap, refit_wider
 from .estimator import Estimator, estimator_for, settled_on_a_mesh
+from .objectives import normalised_solution
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Fitted:
     slopes: Slopes
     solution: Solution
     dens_from_fixes: int
+    unidentified: Mapping[str, str]
     reached: list[float | None]  # by each start
     mesh_error_aic: float
     ridge: Surface | None
@@ -57,15 +60,21 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         best = found.best
         log.info("Fitting %s: intervals", name)
         mesh_error = 2 * abs(objective.value(best.theta) - objective.unextrapolated_value())
-        state, (estimate, slopes) = objective.state, estimator.estimate(best)
+        state = objective.shapes.state if objective.shapes else None
+        estimate, slopes = estimator.estimate(best)
         for column, key in enumerate(estimate.keys):  # where there are many, only those that the packs share
-            if len(estimate.keys) <= MOST_FOR_EXACT_CURVATURE or Key.parse(key).owner is None:
+            is_wanted = len(estimate.keys) <= MOST_FOR_EXACT_CURVATURE or Key.parse(key).owner is None
+            if is_wanted and not problem.model.has_bowl:
                 estimate = estimate.profiled(objective, column, remember)
         ridge = _ridge(estimator, estimate, remember)
+
     fitted = replace(problem, values=estimator.parametrisation.values(best.theta))
-    with numerics.solver(fitted, stopwatch) as solver:
-        state = solver.steady_state(fitted.values, state)
-        solution = solver.solution(fitted.values, state, solver.accuracy(fitted.values, state))
+    if state is None:
+        solution = normalised_solution(fitted, numerics, fitted.values)
+    else:
+        with numerics.solver(fitted, stopwatch) as solver:
+            state = solver.steady_state(fitted.values, state)
+            solution = solver.solution(fitted.values, state, solver.accuracy(fitted.values, state))
     count = requests.replicates
     return Fitted(
         problem=fitted,
@@ -74,6 +83,7 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         slopes=slopes,
         solution=with_verdict(numerics.plan, solution),
         dens_from_fixes=estimator.dens_from_fixes,
+        unidentified=estimator.parametrisation.unidentified,
         reached=(rough or found).reached,
         mesh_error_aic=mesh_error,
         ridge=ridge,

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ...inference.dependence import Blocks, correlation_time
+from ...inference.dependence import Blocks, long_blocks
 from ...inference.findings import findings
 from ...inference.fit import Candidate, Fit
 from ...inference.likelihood import Score, score_fixes
 from ...inference.range_intervals import range_uncertainty
+from ...landscape.fixes import Fixes
 from ...results.ranges import HomeRanges
 from ..problem import Problem
 from .model import Fitted
@@ -27,8 +28,9 @@ def stored_fit(fitted: Fitted, ranges: HomeRanges, data: dict[str, str], record:
         **asdict(candidate),
         **_territories(fitted, ranges, score),
         n_fixes=score.n_fixes,
-        intervals=estimate.intervals(),
-        interval_methods={key: "profile" if key in estimate.profiles else "Wald" for key in estimate.keys},
+        intervals=estimate.intervals() | {key: [None, None] for key in fitted.unidentified},
+        interval_methods={key: "profile" if key in estimate.profiles else "Wald" for key in estimate.keys}
+        | dict.fromkeys(fitted.unidentified, "not identified"),
         standard_errors=dict(zip(estimate.keys, estimate.standard_errors.tolist(), strict=True)),
         physical=_units(fitted.problem, candidate),
         mesh_error_aic=fitted.mesh_error_aic,
@@ -43,6 +45,8 @@ def stored_fit(fitted: Fitted, ranges: HomeRanges, data: dict[str, str], record:
         bootstrap=asdict(fitted.bootstrap) if fitted.bootstrap else None,
         wider=asdict(fitted.wider) if fitted.wider else None,
         record=record | {"mesh_size_m": solution.diagnostics.mesh_size_m, "vertices": len(solution.mesh.nodes)},
+        unidentified=dict(fitted.unidentified),
+        blocks=_by_block(fitted.problem.observed, score),
     )
     fit.warnings.extend(findings(fit, estimate.best.obstacle))
     return fit
@@ -53,9 +57,17 @@ def _effective_k(fitted: Fitted) -> float | None:
     if fixes.times is None:
         return None
     # A den is an average of its pack's fixes, so it overfits by their correlation time.
-    tracks = [order for pack, order in fixes.tracks().items() if packs[pack].den_source == "fixes"]
-    from_dens = sum(2 * correlation_time(fixes.points[order]) for order in tracks) if fitted.dens_from_fixes else 0.0
-    return fitted.estimate.sandwich.penalty + from_dens
+    effective = Blocks.of(fixes).effective_fixes
+    times = [
+        len(own) / effective[packs[at].name] for at, own in fixes.tracks().items() if packs[at].den_source == "fixes"
+    ]
+    return fitted.estimate.sandwich.penalty + len(fitted.unidentified) + 2 * sum(times) * bool(fitted.dens_from_fixes)
+
+
+def _by_block(fixes: Fixes, score: Score) -> dict[str, list[Any]]:
+    blocks = long_blocks(fixes)
+    sums = np.bincount(blocks, score.log_density[fixes.rows])
+    return {"n_fixes": np.bincount(blocks).tolist(), "log_likelihood": sums.tolist()}
 
 
 def _territories(fitted: Fitted, ranges: HomeRanges, score: Score) -> dict[str, Any]:

@@ -32,11 +32,10 @@ def validate_model(problem: Problem, usual: Numerics, folds: Ints, starts: int, 
     problem, numerics, rough = settled_on_a_mesh(problem, usual, starts, seed, Stopwatch())
     with estimator_for(problem, numerics) as estimator:
         best = estimator.search(1 if rough else starts, seed).best
-        estimator.objective.value(best.theta)
-        areas = range_areas_km2(estimator.objective.solution())
+        areas = range_areas_km2(estimator.solution(best.theta))
     by_fold = _cross_validate(problem, numerics, best, "fold", [folds == fold for fold in np.unique(folds)])
     by_pack = None
-    if len(fixes.tracks()) > 1:
+    if len(fixes.tracks()) > 1 and not problem.model.has_bowl:
         # A pack that was left out has no values of its own, and nothing to estimate its den from.
         shared = problem.with_all_shared(estimator.parametrisation.values(best.theta))
         if problem.model.per_pack or problem.fit_dens:
@@ -52,8 +51,8 @@ def _cross_validate(problem: Problem, numerics: Numerics, best: Optimum, unit: s
         with estimator_for(problem, numerics) as estimator:
             for index in share:
                 log.info("Validating %s: %s %d of %d", problem.model.name, unit, index + 1, len(held))
-                estimator.objective.value(estimator.refit((~held[index]).astype(float), best).theta)
-                predictions.append(predicted(estimator.objective.solution(), problem.observed, held[index]))
+                solution = estimator.solution(estimator.refit((~held[index]).astype(float), best).theta)
+                predictions.append(predicted(solution, problem.observed, held[index]))
         return predictions
 
     held_out = HeldOut(problem.observed)

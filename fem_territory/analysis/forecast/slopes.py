@@ -14,7 +14,7 @@ from ...landscape.fixes import Fixes
 from ...landscape.landscape import den_points
 from ...model.model import Model
 from ...results.solution import Solution
-from ..fit.estimator import SEARCH_QUADRATURE_POINTS
+from ..fit.objectives import SEARCH_QUADRATURE_POINTS
 from ..numerics import Numerics
 from ..problem import Problem
 

@@ -11,6 +11,8 @@ Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[int, Field(gt=0)]
 Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value) is int else value)]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+# Checkpoints are known by a digest of the keys, which a later key must not change where it is not used.
+UNLESS_UNSET = Field(exclude_if=lambda value: value is None)
 StatedValues = dict[str, Any]  # a number, or a table of numbers by pack; checked against the model's terms
 
 
@@ -73,9 +75,13 @@ class LayerKeys(RasterKeys):
         dict[int, Number] | Literal["fit"] | None, or_say('write "fit", or values by class, as { 1 = 0.5, 2 = 3 }')
     ] = None
     distance_to: VectorKeys | None = None
+    names: Annotated[dict[int, str] | None, or_say('name the classes, as { 1 = "forest" }'), UNLESS_UNSET] = None
+    reference: Annotated[int | str | None, or_say("give a class's code or its name"), UNLESS_UNSET] = None
 
     @model_validator(mode="after")
     def _require_one_source(self) -> "LayerKeys":
         if bool(self.file) == bool(self.distance_to):
             raise ValueError("give either file, for a raster, or distance_to, for a vector file")
+        if (self.names or self.reference is not None) and self.classes != "fit":
+            raise ValueError('names and reference are those of classes. Add classes = "fit", or remove them')
         return self

@@ -1,0 +1,72 @@
+"""Which likelihood suits a problem, and how its values become a solution."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ...core.progress import Stopwatch
+from ...inference.range_objective import RangeObjective
+from ...inference.unknowns import Parametrisation
+from ...meshing.quadratic import QuadraticMesh
+from ...meshing.quadrature import MAX_POINTS
+from ...model.keys import Values
+from ...results.density import Places, quadrature_for
+from ...results.diagnostics import Diagnostics
+from ...results.solution import Solution
+from ..numerics import Numerics
+from ..problem import Problem
+
+if TYPE_CHECKING:
+    from ...fem.objective import TerritoryObjective
+    from ...fem.shapes import SteadyShapes
+
+Likelihood: TypeAlias = "TerritoryObjective | RangeObjective[SteadyShapes]"
+
+# The search integrates on fewer points than the result does. That moves the estimates far less than their errors.
+SEARCH_QUADRATURE_POINTS = 150_000
+_SCENT_QUADRATURE_POINTS = 30_000  # where only the scent comes from the solver, and it is smooth
+
+
+def is_by_ranges(problem: Problem) -> bool:
+    return problem.model.has_bowl and not problem.model.own_terms and not problem.fit_dens
+
+
+def needs_solving(problem: Problem) -> bool:
+    return not is_by_ranges(problem) or problem.model.uses_dens or bool(problem.landscape.barriers)
+
+
+@contextmanager
+def likelihood_of(
+    problem: Problem, numerics: Numerics, parametrisation: Parametrisation, stopwatch: Stopwatch | None, is_alone: bool
+) -> Iterator[Likelihood]:
+    stated = problem.landscape, problem.model, problem.observed, parametrisation
+    if not needs_solving(problem):
+        yield RangeObjective(*stated, QuadraticMesh.over(numerics.meshes), None)
+        return
+    points = _SCENT_QUADRATURE_POINTS if is_by_ranges(problem) else SEARCH_QUADRATURE_POINTS
+    with numerics.solver(problem, stopwatch, max_quadrature_points=points, is_alone=is_alone) as solver:
+        from ...fem.objective import TerritoryObjective
+        from ...fem.shapes import SteadyShapes
+
+        if is_by_ranges(problem):
+            yield RangeObjective(*stated, solver.mesh, SteadyShapes(solver))
+        else:
+            yield TerritoryObjective(solver, problem.observed, parametrisation)
+
+
+def normalised_solution(
+    problem: Problem, numerics: Numerics, values: Values, solved: Solution | None = None, max_points: int = MAX_POINTS
+) -> Solution:
+    """On this many points. With nothing `solved`, it is that of potentials alone, which is exact on any mesh."""
+    landscape, model, names = problem.landscape, problem.model, problem.pack_names
+    mesh = QuadraticMesh.over(numerics.meshes)
+    quadrature = quadrature_for(mesh, landscape, model, max_points)
+    places = Places.quadrature(landscape, quadrature)
+    shapes = solved.shapes.copy() if solved else np.zeros((len(names), len(mesh.nodes)))
+    for name, shape in zip(names, shapes, strict=True):
+        shape -= quadrature.log_integral(places.log_density(model, values, name, shape))
+    diagnostics = solved.diagnostics if solved else Diagnostics(numerics.meshes.size_m, 0, 0.0, 0.0, (), 0.0)
+    parameters = {key: float(values[key]) for key in model.keys(names)}
+    return Solution(landscape, solved.packs if solved else problem.packs, model, parameters, mesh, shapes, diagnostics)
