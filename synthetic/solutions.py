@@ -73,7 +73,7 @@ def objective_for(
     fit_dens: bool = False,
 ) -> Iterator["TerritoryObjective"]:
     """The likelihood of the model that has these parameters. Only the `fixed` ones keep their values."""
-    from fem_territory.analysis.fit.estimator import SEARCH_QUADRATURE_POINTS
+    from fem_territory.analysis.fit.objectives import SEARCH_QUADRATURE_POINTS
     from fem_territory.fem.objective import TerritoryObjective
     from fem_territory.inference.unknowns import parametrise
 

@@ -86,12 +86,15 @@ class Sandwich:
         return cls(np.linalg.inv(information), np.ones(count), np.full(count, NORMAL_95), count)
 
     @classmethod
-    def from_blocks(cls, information: Floats, scores: Floats, blocks: Blocks) -> "Sandwich":
-        """Never tighter than for independent fixes. Where few blocks carry the information, Student's t applies."""
+    def from_blocks(cls, information: Floats, scores: Floats, blocks: Blocks, lost: int | None = None) -> "Sandwich":
+        """Never tighter than for independent fixes. Where few blocks carry the information, Student's t applies.
+
+        Fitting costs the blocks `lost` degrees of freedom: by default, one for each unknown.
+        """
         count, naive = len(blocks.pack), np.linalg.inv(information)
         sums = np.zeros((count, len(information)))
         np.add.at(sums, blocks.of_fix, scores - scores.mean(axis=0))
-        influence = sums @ naive * np.sqrt(count / max(count - len(information), 1))
+        influence = sums @ naive * np.sqrt(count / max(count - (len(information) if lost is None else lost), 1))
         sandwich = influence.T @ influence
         covariance = sandwich + np.diag(np.maximum(np.diag(naive - sandwich), 0))
         carrying = np.abs(influence) > 0.01 * np.abs(influence).max(axis=0)

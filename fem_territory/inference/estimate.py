@@ -10,6 +10,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.progress import log
 from ..landscape.fixes import Fixes
+from ..model.bowl import RADIUS
+from ..model.keys import Key
 from .dependence import Blocks, Sandwich
 from .maximise import Optimum
 from .objective import Objective, Slopes, Unknown, bounds_and_scales, is_interior, regularised
@@ -64,8 +66,10 @@ def estimate_at(objective: ObjectiveWithSlopes, best: Optimum, fixes: Fixes) -> 
     if fixes.times is None:
         return Estimate(unknowns, best, information, Sandwich.independent(information)), slopes
     blocks, interior = Blocks.of(fixes), is_interior(best.theta, unknowns)
-    sandwich = Sandwich.from_blocks(information, slopes.scores, blocks)
+    # A pack's own values centre its blocks' scores, which costs one block however many values there are.
+    lost = sum(Key.parse(unknown.key).name == RADIUS for unknown in unknowns) or None
+    sandwich = Sandwich.from_blocks(information, slopes.scores, blocks, lost)
     if not interior.all():  # an unknown on its bound is no longer fitting noise, and counts once, as in AIC
-        free = Sandwich.from_blocks(information[np.ix_(interior, interior)], slopes.scores[:, interior], blocks)
+        free = Sandwich.from_blocks(information[np.ix_(interior, interior)], slopes.scores[:, interior], blocks, lost)
         sandwich = replace(sandwich, penalty=free.penalty + int((~interior).sum()))
     return Estimate(unknowns, best, information, sandwich), slopes

@@ -5,8 +5,9 @@ shape, which a solver supplies.
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -65,6 +66,7 @@ class _Range:
 
 @dataclass(frozen=True, eq=False)
 class _Scored:
+    log_integral: float
     masses: Floats
     log_density: Floats  # at the fixes, like what follows
     log_likelihood: Floats
@@ -85,7 +87,7 @@ class RangeObjective(Generic[S]):
     ) -> None:
         self.parametrisation, self.unknowns, self.shapes = parametrisation, parametrisation.unknowns, shapes
         self.weights: Floats = np.ones(len(fixes))
-        self._landscape, self._model, self._names, self._mesh = landscape, model, fixes.names, mesh
+        self._landscape, self._model, self._names, self.mesh = landscape, model, fixes.names, mesh
         self._habitat = [(term, name) for term in model.terms if term.layers for name in term.parameters]
         self._direct = [*bowl.PARAMETERS, *(name for _, name in self._habitat)]
         column_of = {key: column for column, key in enumerate(parametrisation.keys)}
@@ -110,12 +112,30 @@ class RangeObjective(Generic[S]):
         self._scored = [self._score(each, shapes) for each in self._ranges]
         return self._total(self._scored)
 
+    def with_shapes(self, shapes: Shapes | None) -> "RangeObjective[Any]":
+        """A twin that shares the ground, and takes its shapes from elsewhere."""
+        twin: RangeObjective[Any] = copy(self)
+        twin.shapes = shapes
+        return twin
+
+    def shapes_and_slopes(self) -> tuple[Floats, dict[int, Floats]]:
+        """Every pack's at the latest values, and by column those of the unknowns that act through them alone."""
+        assert self._shapes is not None
+        return self._shapes, self._shape_slopes(is_precise=False)
+
+    def normalised_shapes(self) -> Floats:
+        """At the latest values. Those of packs with no fixes are not normalised."""
+        shapes = np.zeros((len(self._names), len(self.mesh.nodes))) if self._shapes is None else self._shapes.copy()
+        for each, scored in zip(self._ranges, self._scored, strict=True):
+            shapes[each.index] -= scored.log_integral
+        return shapes
+
     def unextrapolated_value(self) -> float:
         shapes = self.shapes.every_pack(self.shapes.unextrapolated()) if self.shapes else None
         return self._total([self._score(each, shapes) for each in self._ranges])
 
     def gradient(self) -> Floats:
-        gradient, by_shape = np.zeros(len(self.unknowns)), np.zeros((len(self._names), len(self._mesh.nodes)))
+        gradient, by_shape = np.zeros(len(self.unknowns)), np.zeros((len(self._names), len(self.mesh.nodes)))
         for each, scored in zip(self._ranges, self._scored, strict=True):
             columns, weights = self._columns[each.index], self.weights[each.fixes]
             seen = weights * scored.resident
@@ -132,10 +152,10 @@ class RangeObjective(Generic[S]):
 
     def slopes(self) -> Slopes:
         """They leave out the little that one pack's own values do to its neighbours."""
-        shape_slopes, nodes = self._shape_slopes(is_precise=True), self._ground(self._mesh.nodes, is_nodes=True)
+        shape_slopes, nodes = self._shape_slopes(is_precise=True), self._ground(self.mesh.nodes, is_nodes=True)
         information, own_scores = self._information(shape_slopes)
         columns = [np.array(list(own.values()), int) for own in self._columns]
-        scores, areas_km2 = np.zeros((len(self.weights), len(self.unknowns))), self._mesh.node_areas_km2
+        scores, areas_km2 = np.zeros((len(self.weights), len(self.unknowns))), self.mesh.node_areas_km2
         for each, own in zip(self._ranges, own_scores, strict=True):
             scores[np.ix_(each.fixes, columns[each.index])] = own.T
         log_densities, slopes = [], []
@@ -150,7 +170,7 @@ class RangeObjective(Generic[S]):
         site, features = SampledSite(self._landscape.layers, points), np.empty((len(self._habitat), len(points)))
         for row, (term, name) in zip(features, self._habitat, strict=True):
             row[:] = term.movement(site, dict.fromkeys(term.parameters, 0.0) | {name: 1.0}).potential
-        return _Ground(points, features, self._mesh.interpolation(points) if self.shapes and not is_nodes else None)
+        return _Ground(points, features, self.mesh.interpolation(points) if self.shapes and not is_nodes else None)
 
     def _log_density(self, ground: _Ground, pack: int, shapes: Floats | None) -> Floats:
         name = self._names[pack]
@@ -161,10 +181,12 @@ class RangeObjective(Generic[S]):
     def _score(self, each: _Range, shapes: Floats | None) -> _Scored:
         unscaled, count = self._log_density(each.ground, each.index, shapes), len(each.fixes)
         around, masses = _normalised(unscaled[count:], each.areas_km2)
-        at_fixes = unscaled[:count] + around[0] - unscaled[count]
+        log_integral = float(unscaled[count] - around[0])
+        at_fixes = unscaled[:count] - log_integral
         share = self._values.get(self._model.key("epsilon", self._names[each.index]), 0.0)
         log_likelihood = with_strays(at_fixes, share, self._landscape.area_km2)
-        return _Scored(masses, at_fixes, log_likelihood, (1 - share) * np.exp(at_fixes - log_likelihood))
+        resident = (1 - share) * np.exp(at_fixes - log_likelihood)
+        return _Scored(log_integral, masses, at_fixes, log_likelihood, resident)
 
     def _total(self, scored: Sequence[_Scored]) -> float:
         return float(sum(self.weights[a.fixes] @ b.log_likelihood for a, b in zip(self._ranges, scored, strict=True)))

@@ -41,7 +41,6 @@ def search(
     starts: int,
     seed: int,
     remember: Memory = no_memory,
-    tolerance: float = TOLERANCE,
 ) -> Search:
     """Climb a cheaper twin of the objective from several starts, and finish the best on the objective itself."""
     found: list[Optimum | None] = []
@@ -59,7 +58,7 @@ def search(
     top = max((each.value for each in found if each), default=0.0)
     leader = next((each for each in found if each and each.value > top - 5 * _START_TOLERANCE), None)
     start, curvature = (leader.theta, leader.curvature) if leader else (parametrisation.start, None)
-    best = remember("best", Optimum, lambda: climb_from(objective, parametrisation, start, curvature, tolerance))
+    best = remember("best", Optimum, lambda: climb_from(objective, parametrisation, start, curvature))
     return Search(best, [each.value + each.gain if each else None for each in found])
 
 

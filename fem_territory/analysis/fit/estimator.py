@@ -1,37 +1,39 @@
 """A problem as something to maximise."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
-from ...inference.maximise import TOLERANCE, Optimum
+from ...inference.maximise import Optimum
 from ...inference.objective import Slopes
+from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
+from ...inference.stand_in import HeldShapes, climb_by_stand_ins, stand_in
 from ...inference.unknowns import Parametrisation, parametrise
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
-from ...results.solution import Solution
+from ...results.density import Density
 from ..numerics import Numerics
 from ..problem import Problem
 from ..solve import solve_as_asked
 from .objectives import (
-    SEARCH_QUADRATURE_POINTS,
     Likelihood,
-    is_by_ranges,
     likelihood_of,
     needs_solving,
-    normalised_solution,
+    unsolved,
 )
 
 _REFIT_TOLERANCE = 5e-3
 _BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
-_FEWEST_FOR_A_TWIN = 8_000  # vertices, of a model with bowls
+_SOLVED_BOWL_TOLERANCE, _BOWL_REFIT_TOLERANCE = 5e-5, 1e-3  # for each fix
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +45,37 @@ class Estimator:
     cheaper: Likelihood  # on the next coarser meshes, where there are any
 
     def search(self, starts: int = 1, seed: int = 0, remember: Memory = no_memory) -> Search:
-        """Bowls start beside their fixes, which leaves other starts nothing to find."""
-        starts, tolerance = (1, _BOWL_TOLERANCE) if self.problem.model.has_bowl else (starts, TOLERANCE)
-        return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember, tolerance)
+        if not self.problem.model.has_bowl:
+            return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember)
+        # Bowls start beside their fixes, which leaves other starts nothing to find.
+        dear = _SOLVED_BOWL_TOLERANCE * self.objective.count if self.objective.shapes else 0.0
+        work = partial(self._climb, self.parametrisation.start, None, max(_BOWL_TOLERANCE, dear))
+        best = remember("best", Optimum, work)
+        return Search(best, [best.value + best.gain])
 
-    def solution(self, theta: Floats) -> Solution:
-        """Normalised no more finely than the search's."""
+    def _climb(self, start: Floats, curvature: Floats | None, tolerance: float) -> Optimum:
+        objective = self.objective
+        if isinstance(objective, RangeObjective) and objective.shapes and not isinstance(objective.shapes, HeldShapes):
+            with suppress(NoSolutionError):
+                return climb_by_stand_ins(objective, start, tolerance)
+        return climb_from(objective, self.parametrisation, start, curvature, tolerance)
+
+    def held_at(self, theta: Floats) -> "Estimator":
+        """One that is quicker to refit near these values, since it solves nothing again, where there is such."""
+        if not isinstance(self.objective, RangeObjective):
+            return self
         self.objective.value(theta)
-        values, shapes = self.objective.parametrisation.values(theta), self.objective.shapes
-        solved = shapes.solution() if shapes else None
-        if solved and not is_by_ranges(self.problem):
-            return solved
-        return normalised_solution(self.problem, self.numerics, values, solved, SEARCH_QUADRATURE_POINTS)
+        held = stand_in(self.objective, theta)
+        return replace(self, objective=held, cheaper=held)
+
+    def solution(self, theta: Floats) -> Density:
+        """For scoring: it is normalised no more finely than the search's."""
+        problem, objective = self.problem, self.objective
+        objective.value(theta)
+        if not isinstance(objective, RangeObjective):
+            return objective.shapes.solution()
+        values = objective.parametrisation.values(theta)
+        return unsolved(problem, self.numerics, values, objective.mesh, objective.normalised_shapes())
 
     def refit(self, weights: Floats, near: Optimum) -> Optimum:
         """The optimum with each fix counted this many times. Dens that came from the fixes are found again."""
@@ -68,7 +89,8 @@ class Estimator:
         self.objective.weights = weights
         self.objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
         curvature = near.curvature * weights.mean()
-        return climb_from(self.objective, self.parametrisation, near.theta, curvature, _REFIT_TOLERANCE)
+        tolerance = _BOWL_REFIT_TOLERANCE * self.objective.count if self.problem.model.has_bowl else _REFIT_TOLERANCE
+        return self._climb(near.theta, curvature, tolerance)
 
     def estimate(self, best: Optimum) -> tuple[Estimate, Slopes]:
         return estimate_at(self.objective, best, self.problem.observed)
@@ -108,8 +130,7 @@ def estimator_for(
     parametrisation = parametrise(
         problem.model, problem.landscape, problem.packs, fixes, problem.values, problem.fixed, problem.fit_dens
     )
-    is_small = problem.model.has_bowl and len(meshes.finest.points) < _FEWEST_FOR_A_TWIN
-    has_twin = len(meshes.levels) >= 3 and needs_solving(problem) and not (is_alone or is_small)
+    has_twin = len(meshes.levels) >= 3 and not (is_alone or problem.model.has_bowl)
     with ExitStack() as stack:
         objectives = [
             stack.enter_context(likelihood_of(problem, numerics.on(each), parametrisation, stopwatch, is_alone))

@@ -19,7 +19,7 @@ from ..problem import Problem
 from ..solve import with_verdict
 from .audits import Bootstrap, WiderFit, bootstrap, refit_wider
 from .estimator import Estimator, estimator_for, settled_on_a_mesh
-from .objectives import normalised_solution
+from .objectives import solution_of_potentials
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
 
     fitted = replace(problem, values=estimator.parametrisation.values(best.theta))
     if state is None:
-        solution = normalised_solution(fitted, numerics, fitted.values)
+        solution = solution_of_potentials(fitted, numerics)
     else:
         with numerics.solver(fitted, stopwatch) as solver:
             state = solver.steady_state(fitted.values, state)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.progress import Stopwatch
 from ...inference.range_objective import RangeObjective
 from ...inference.unknowns import Parametrisation
 from ...meshing.quadratic import QuadraticMesh
-from ...meshing.quadrature import MAX_POINTS
 from ...model.keys import Values
 from ...results.density import Places, quadrature_for
 from ...results.diagnostics import Diagnostics
@@ -56,17 +56,18 @@ def likelihood_of(
             yield TerritoryObjective(solver, problem.observed, parametrisation)
 
 
-def normalised_solution(
-    problem: Problem, numerics: Numerics, values: Values, solved: Solution | None = None, max_points: int = MAX_POINTS
-) -> Solution:
-    """On this many points. With nothing `solved`, it is that of potentials alone, which is exact on any mesh."""
-    landscape, model, names = problem.landscape, problem.model, problem.pack_names
-    mesh = QuadraticMesh.over(numerics.meshes)
-    quadrature = quadrature_for(mesh, landscape, model, max_points)
-    places = Places.quadrature(landscape, quadrature)
-    shapes = solved.shapes.copy() if solved else np.zeros((len(names), len(mesh.nodes)))
-    for name, shape in zip(names, shapes, strict=True):
-        shape -= quadrature.log_integral(places.log_density(model, values, name, shape))
-    diagnostics = solved.diagnostics if solved else Diagnostics(numerics.meshes.size_m, 0, 0.0, 0.0, (), 0.0)
-    parameters = {key: float(values[key]) for key in model.keys(names)}
-    return Solution(landscape, solved.packs if solved else problem.packs, model, parameters, mesh, shapes, diagnostics)
+def unsolved(problem: Problem, numerics: Numerics, values: Values, mesh: QuadraticMesh, shapes: Floats) -> Solution:
+    """One that has no solver's diagnostics."""
+    parameters = {key: float(values[key]) for key in problem.model.keys(problem.pack_names)}
+    diagnostics = Diagnostics(numerics.meshes.size_m, 0, 0.0, 0.0, (), 0.0)
+    return Solution(problem.landscape, problem.packs, problem.model, parameters, mesh, shapes, diagnostics)
+
+
+def solution_of_potentials(problem: Problem, numerics: Numerics) -> Solution:
+    """It is exact on any mesh."""
+    landscape, model, mesh = problem.landscape, problem.model, QuadraticMesh.over(numerics.meshes)
+    quadrature = quadrature_for(mesh, landscape, model)
+    places, shapes = Places.quadrature(landscape, quadrature), np.zeros((len(problem.packs), len(mesh.nodes)))
+    for name, shape in zip(problem.pack_names, shapes, strict=True):
+        shape -= quadrature.log_integral(places.log_density(model, problem.values, name, shape))
+    return unsolved(problem, numerics, problem.values, mesh, shapes)
