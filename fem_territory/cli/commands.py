@@ -15,6 +15,19 @@ from .app import AsJson, Column, MeshSize, ModelName, Output, Petsc, SolutionFol
 
 
 @app.command()
+def analyse(study: StudyPath, output: Output) -> None:
+    """The whole job."""
+    from ..study.analyse import analyse_study
+    from ..studyfile.definition import read_definition
+    from .results import show_answers
+    from .terminal import progress
+
+    with progress():
+        analysis = analyse_study(read_definition(study), output)
+    show_answers(analysis.answers, output)
+
+
+@app.command()
 def demo(output: Output = Path("demo")) -> None:
     """Fit and report on a real DEM, with simulated fixes."""
     from .terminal import progress, say

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..landscape.readers.fixes import describe_dropped
+from ..model.bowl import OWN_PARAMETERS
 from ..model.keys import Key
 from .terminal import say, show_table, show_warnings
 
@@ -33,20 +34,23 @@ def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
 
 
 def show_comparison(comparison: "Comparison", output: Path) -> None:
+    from ..report.verdicts import doubts, verdicts
+
     show_warnings(comparison.best.record["warnings"])
     show_warnings(f"{fit.name}: {warning}" for fit in comparison.fits for warning in fit.warnings)
     show_warnings(comparison.warnings)
-    formats = {
-        "k": "d",
-        "log_likelihood": ".2f",
-        "aic": ".2f",
-        "delta_aic": ".2f",
-        "weight": ".3f",
-        "mesh_error_aic": ".2f",
-    }
-    rows = [(row["name"], *(format(row[key], spec) for key, spec in formats.items())) for row in comparison.table()]
+    show_warnings(doubts(comparison, {}))
+    columns = {"k": ("k", "d"), "log L": ("log_likelihood", ".2f"), "AIC": ("aic", ".2f"), "ΔAIC": ("delta_aic", ".2f")}
+    if comparison.criterion == "clic":
+        columns = {"ΔCLIC": ("delta_clic", ".2f")} | columns
+    else:
+        columns["Weight"] = "weight", ".3f"
+    columns["Mesh error"] = "mesh_error_aic", ".2f"
+    ranked = sorted(comparison.table(), key=lambda row: row[comparison.criterion])
     say()
-    show_table(["Model", "k", "log L", "AIC", "ΔAIC", "Weight", "Mesh error"], rows)
+    show_table(
+        ["Model", *columns], [(row["name"], *(format(row[a], b) for a, b in columns.values())) for row in ranked]
+    )
     best = comparison.best
     if best.intervals:
         say()
@@ -59,11 +63,28 @@ def show_comparison(comparison: "Comparison", output: Path) -> None:
                 ),
             )
             for key, ends in best.intervals.items()
+            if Key.parse(key).name not in OWN_PARAMETERS or "bowl" not in best.terms
         ]
         show_table([f"Parameter of {best.name}", "Estimate", "95% from", "to"], rows)
-    if comparison.territoriality:
-        say(f"\n{comparison.territoriality['statement']}")
+    say("\n" + "\n".join(verdicts(comparison, {})))
     say(f"\nThe report is {output / 'report.html'}.")
+
+
+def show_answers(answers: dict[str, Any], output: Path) -> None:
+    show_warnings(answers["warnings"])
+    rows = [
+        (
+            name,
+            f"{pack['n_fixes']:,}",
+            *(f"{pack[f'area_{level}_km2']:.4g}" for level in (50, 95)),
+            f"{pack['inside_95']:.0%}",
+        )
+        for name, pack in answers["packs"].items()
+    ]
+    say()
+    show_table(["Pack", "Fixes", "50% range (km²)", "95% range (km²)", "Held out, inside 95%"], rows)
+    say("\n" + "\n\n".join(answers["verdicts"]))
+    say(f"\nThe report is {output / 'report.html'}, and the best map is in {output / 'best'}.")
 
 
 def show_validation(result: dict[str, Any], output: Path) -> None:
@@ -72,12 +93,18 @@ def show_validation(result: dict[str, Any], output: Path) -> None:
     show_warnings(result["warnings"])
     rows = [
         (
-            *(row["method"], f"{row['score']:.3f}", f"{row['inside_50']:.0%}", f"{row['inside_95']:.0%}"),
+            *(
+                row["method"],
+                f"{row['floored_score']:.3f}",
+                f"{row['score']:.3f}",
+                f"{row['inside_50']:.0%}",
+                f"{row['inside_95']:.0%}",
+            ),
             "" if row["pack_left_out"] is None else f"{row['pack_left_out']:.3f}",
         )
         for row in validation_tables(result)["validation"]
     ]
-    show_table(["Method", "Mean log density", "In 50% range", "In 95% range", "Pack left out"], rows)
+    show_table(["Method", "Score", "Mean log density", "In 50% range", "In 95% range", "Pack left out"], rows)
     say(f"\nHigher is better. The details are in {output / 'validation.json'}.")
 
 

@@ -27,19 +27,21 @@ class Health:
     load: float
     amplification: float
     vertex_shares: Floats  # for each pack, the most of its mass that one vertex holds
+    unpulled_shares: Floats  # the same under its potential alone
     den_crowding: Floats  # for each pack, the foreign scent at its den over the mean that it meets
 
     @classmethod
     def of(cls, equations: Equations, density: Floats) -> "Health":
         space, ranks = equations.space, equations.space.ranks
         equations.set_density(density)
-        shares = np.max(space.comm.allgather((density * space.volumes).max(axis=1, initial=0)), axis=0)
+        masses = np.array([density, space.normalised(equations.coefficients.potential + 0 * density)]) * space.volumes
+        shares = np.max(space.comm.allgather(masses.max(axis=2, initial=0)), axis=0)
         scent, at_den = equations.scent, np.zeros(len(density))
         dens = space.peaks(-equations.coefficients.distance)
         at_den[dens[0]] = scent.foreign[dens]
         crowding = ranks.mesh_sum(at_den) / space.integral(density * scent.foreign)
         peaks = ranks.largest(scent.load), ranks.largest(scent.amplification())
-        return cls(*peaks, ranks.every_pack(shares), ranks.every_pack(crowding))
+        return cls(*peaks, *map(ranks.every_pack, (*shares, crowding)))
 
     @property
     def is_blown_up(self) -> bool:
@@ -53,6 +55,11 @@ def collapsed(health: Health, coarser: Health | None) -> Bools:
     if coarser is None:
         return shares > COLLAPSED_SHARE
     return (shares > COLLAPSED_SHARE) | ((shares > 0.02) & (shares > 0.7 * coarser.vertex_shares))
+
+
+def is_gathered_by_pulls(health: Health) -> Bools:
+    """A bowl that is narrower than the mesh puts a lump on one vertex too, and is exact all the same."""
+    return health.vertex_shares > 2 * health.unpulled_shares
 
 
 def collapsing(health: Health, packs: tuple[Pack, ...], size_m: float) -> Bools:

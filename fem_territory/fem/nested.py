@@ -58,8 +58,8 @@ class NestedState:
 
 
 class NestedNewton:
-    def __init__(self, meshes: NestedMeshes, levels: list[Newton]) -> None:
-        self.meshes, self.levels = meshes, levels
+    def __init__(self, meshes: NestedMeshes, levels: list[Newton], has_bowls: bool) -> None:
+        self.meshes, self.levels, self._has_bowls = meshes, levels, has_bowls
         self._ranks = levels[0].equations.space.ranks
 
     def from_nothing(
@@ -183,6 +183,8 @@ class NestedNewton:
     ) -> None:
         are_comparable = coarser is not None and coarser.is_complete and last.is_complete
         collapsed = guards.collapsed(last.health, coarser.health if coarser and are_comparable else None)
+        if self._has_bowls:
+            collapsed &= guards.is_gathered_by_pulls(last.health)
         if not last.is_complete:
             collapsed |= guards.collapsing(last.health, packs, self.meshes.size_m)
         has_stalled_under_load = not last.is_complete and last.health.load > guards.HIGH_LOAD

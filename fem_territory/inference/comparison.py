@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise, permutations
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError, listed
+from .dependence import total_error
 from .fit import Fit
 from .ratio_tests import is_nested, ratio_test
 
@@ -51,8 +53,13 @@ class Comparison:
         return cls(ranked, territoriality, failed or {}, (*warnings, *_doubts(ranked)))
 
     @property
+    def criterion(self) -> str:
+        return _criterion(self.fits)
+
+    @property
     def best(self) -> Fit:
-        return self.fits[0]
+        """By CLIC, which allows for autocorrelation. Where the fixes have no times, by AIC."""
+        return min(self.fits, key=attrgetter(self.criterion))
 
     @property
     def tests(self) -> list[dict[str, Any]]:
@@ -60,7 +67,7 @@ class Comparison:
         return [asdict(ratio_test(*pair)) for pair in permutations(self.fits, 2) if is_nested(*pair)]
 
     def table(self) -> list[dict[str, Any]]:
-        relative = np.exp([(self.best.aic - fit.aic) / 2 for fit in self.fits])
+        relative = np.exp([(self.fits[0].aic - fit.aic) / 2 for fit in self.fits])
         rows: list[dict[str, Any]] = [
             {"name": fit.name, "k": fit.k, "log_likelihood": fit.log_likelihood}
             | {criterion: getattr(fit, criterion) for criterion in ("aic", "aicc", "bic", "clic")}
@@ -73,6 +80,8 @@ class Comparison:
             least = min((row[criterion] for row in rows if row[criterion] is not None), default=None)
             for row in rows:
                 row[f"delta_{criterion}"] = None if row[criterion] is None else row[criterion] - least
+        for row, fit in zip(rows, self.fits, strict=True):
+            row["difference_error"] = _difference_error(fit, self.best)
         return rows
 
     def as_dict(self) -> dict[str, Any]:
@@ -84,7 +93,20 @@ class Comparison:
             "territoriality": self.territoriality,
             "failed": self.failed,
             "warnings": list(self.warnings),
+            "best": self.best.name,
         }
+
+
+def _criterion(fits: Sequence[Fit]) -> str:
+    return "aic" if any(fit.clic is None for fit in fits) else "clic"
+
+
+def _difference_error(fit: Fit, other: Fit) -> float | None:
+    """The standard error, by blocks of time, of the difference between two fits in any criterion."""
+    if not fit.blocks or not other.blocks or fit.blocks["n_fixes"] != other.blocks["n_fixes"]:
+        return None
+    sums = np.subtract(fit.blocks["log_likelihood"], other.blocks["log_likelihood"])
+    return 2 * total_error(sums, np.array(fit.blocks["n_fixes"]))
 
 
 def _doubts(ranked: Sequence[Fit]) -> list[str]:
@@ -105,8 +127,11 @@ def _doubts(ranked: Sequence[Fit]) -> list[str]:
                 f'Allowing for autocorrelation, CLIC prefers "{best.name}" to "{ranked[0].name}". '
                 "AIC takes the fixes to be independent, so trust CLIC."
             )
-    if rivals := [fit.name for fit in ranked[1:] if fit.aic - ranked[0].aic < _CLEAR_LEAD]:
-        notes.append(f'The fixes cannot tell "{ranked[0].name}" from {listed(rivals)}: AIC differs by less than 2.')
+    score = attrgetter(_criterion(ranked))
+    first, *rest = sorted(ranked, key=score)
+    if rivals := [fit.name for fit in rest if score(fit) - score(first) < _CLEAR_LEAD]:
+        criterion = _criterion(ranked).upper()
+        notes.append(f'The fixes cannot tell "{first.name}" from {listed(rivals)}: {criterion} differs by less than 2.')
     widened = {fit.name: fit.wider["aic"] for fit in ranked if fit.wider}
     if len(widened) == len(ranked) and (winner := min(widened, key=widened.__getitem__)) != ranked[0].name:
         notes.append(f'With a wider boundary "{winner}" ranks first, so the ranking depends on the study area.')

@@ -18,6 +18,7 @@ from .objective import Objective, Unknown, regularised
 from .range_objective import RangeObjective
 from .unknowns import Parametrisation
 
+BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
 _ROUNDS = 8  # after which the coupling is too strong for stand-ins, and the likelihood itself is climbed
 _SHARES = (1.0, 0.5, 0.2)  # of a stand-in's step
 
@@ -85,12 +86,15 @@ def climb_by_stand_ins(objective: RangeObjective[Any], start: Floats, tolerance:
         gradient, level = objective.gradient(), stand_in(objective, theta)
         level.value(theta)
         curvature = regularised(level.information(), level.unknowns)
-        top = maximise(_Tilted(level, theta, gradient - level.gradient()), theta, curvature, tolerance=tolerance / 4)
-        if top.value - value < tolerance:
-            return replace(top, theta=theta, value=value, gradient=gradient, gain=top.value - value, obstacle="")
-        if (better := _first_better(objective, theta, top.theta - theta, value)) is None:
+        # Always to the very top, or a refit would remember the fixes that gave it its start.
+        top = maximise(_Tilted(level, theta, gradient - level.gradient()), theta, curvature, tolerance=BOWL_TOLERANCE)
+        gain = top.value - value
+        better = _first_better(objective, theta, top.theta - theta, value) if gain > BOWL_TOLERANCE else None
+        theta, value = better or (theta, value)
+        if gain < tolerance:
+            return replace(top, theta=theta, value=value, gain=0.0, obstacle="")
+        if better is None:
             break
-        theta, value = better
     return maximise(objective, theta, tolerance=tolerance)
 
 

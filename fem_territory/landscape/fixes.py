@@ -15,6 +15,8 @@ from ..core.errors import InputError
 from .landscape import covers
 from .table import Origins, fold
 
+_SAME_TIME_S = 30 * 86_400
+
 
 @dataclass(frozen=True, eq=False)
 class Fixes:
@@ -53,6 +55,16 @@ class Fixes:
         """For each pack that has fixes, their indices in order of time, or else of rows."""
         order = np.lexsort((self.rows,) if self.times is None else (*self.points.T, self.times))
         return {int(pack): order[self.pack[order] == pack] for pack in np.unique(self.pack)}
+
+    def simultaneous(self) -> list[int]:
+        """The largest group of packs that were all being tracked at some time, give or take a month."""
+        tracks = self.tracks()
+        if self.times is None:
+            return list(tracks)
+        first, last = np.array([self.times[own[[0, -1]]] for own in tracks.values()]).T
+        is_present = (first <= first[:, None]) & (last + _SAME_TIME_S >= first[:, None])
+        counts = np.array([len(own) for own in tracks.values()])
+        return np.array(list(tracks))[is_present[np.argmax(is_present @ (len(self) + counts))]].tolist()
 
     def thinned(self, seconds: float) -> Self:
         """Each pack's first fix, and then each that comes at least this long after the last one kept."""

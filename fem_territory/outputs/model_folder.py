@@ -40,6 +40,7 @@ def write_results(
     pixel_size_m: float | None,
     stopwatch: Stopwatch,
     fit: Fit | None = None,
+    has_figures: bool = False,
 ) -> dict[str, Any]:
     """Write every export, all or none, and return the summary."""
     with replace_files(folder, "results") as staging:
@@ -48,11 +49,12 @@ def write_results(
             for export in _other_exports(staging, ranges, fixes, pixel_size_m):
                 export()
             summary = summarise(ranges, fixes)
-            if fit is not None:
-                from ..report.page import write_fit_figures  # slow to load, and a plain solve has no use for it
+            if fit is not None or has_figures:
+                from ..report.page import write_figures  # slow to load, and a plain solve has no use for it
 
+                write_figures(staging, ranges, fixes, fit)
+            if fit is not None:
                 write_fit(staging / FIT_FILE, fit)
-                write_fit_figures(staging, fit, ranges, fixes)
                 summary = _with_fit(summary, fit)
         return _write_summary(staging, summary, stopwatch)
 
@@ -102,7 +104,7 @@ def _write_together(folder: Path, staging: Path, solution: Solution, exports: Ex
 def _other_exports(staging: Path, ranges: HomeRanges, fixes: Fixes | None, pixel_size_m: float | None) -> Exports:
     solution = ranges.solution
     return [
-        lambda: save(territory_map(ranges, fixes, f"Model: {solution.model.name}"), staging / "map.png"),
+        lambda: save(territory_map(ranges, fixes, f"Model: {solution.title}"), staging / "map.png"),
         lambda: write_density(staging / "density.tif", ranges.grid, pixel_size_m),
         lambda: store.write_solution(staging / store.FILE_NAME, solution),
         lambda: write_overlays(staging, ranges, fixes),
@@ -132,6 +134,8 @@ def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
         | {"size": pack.size}
         for pack, (core, whole) in zip(solution.packs, ranges.areas_km2.tolist(), strict=True)
     }
+    for name, familiarity in solution.familiarity.items():
+        packs[name]["familiarity_weight"] = familiarity.weight
     summary = {
         "format_version": SUMMARY_VERSION,
         "written_by": f"fem-territory {__version__}",
@@ -149,7 +153,7 @@ def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
         "ranks": rank_count(),
         **asdict(solution.diagnostics),
     }
-    if fixes is not None:
+    if fixes is not None and not solution.familiarity:  # kernels over these very fixes would flatter a likelihood
         score = score_fixes(solution, fixes)
         summary |= {"n_fixes": score.n_fixes, "log_likelihood": score.log_likelihood, "dropped": score.dropped}
         for name, share in score.packs.items():

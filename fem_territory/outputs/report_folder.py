@@ -11,8 +11,9 @@ from ..core.progress import log
 from ..core.text_files import write_json
 from ..inference.comparison import Comparison, difference
 from ..inference.fit import FIT_FILE, Fit
+from ..inference.validation import BEST
 
-COMPARISON, VALIDATION, REPORT = "comparison.json", "validation.json", "report.html"
+COMPARISON, VALIDATION, ANSWERS, REPORT = "comparison.json", "validation.json", "answers.json", "report.html"
 FORECAST, FORECAST_VERSION = "forecast.json", 1
 
 
@@ -21,6 +22,8 @@ def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Pat
 
     log.info("Writing %s", output / REPORT)
     validation = _validation_of(comparison, _read(output / VALIDATION))
+    if "predictor" in validation:
+        folders = {**folders, BEST: output / BEST}
     with replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
         write_page(staging / REPORT, comparison, folders, validation, _forecasts(output))
@@ -72,6 +75,8 @@ def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, 
     edited = [
         fit.name for fit in comparison.fits if validated.get(fit.name) not in (None, fit.record.get("model_digest"))
     ]
+    if "predictor" in stored and (edited or stored["predictor"]["model"] not in (fit.name for fit in comparison.fits)):
+        stored = {part: value for part, value in stored.items() if part != "predictor"}
     kept = {
         part: {name: value for name, value in stored[part].items() if name not in edited}
         for part in ("scores", "methods", "failed")

@@ -7,7 +7,7 @@ from typing import Any
 from ..analysis.fit.validation import Validated
 from ..core.atomic import replace_files
 from ..core.text_files import write_csv, write_json
-from .report_folder import VALIDATION, refresh_report
+from .report_folder import VALIDATION
 
 FORMAT_VERSION = 1
 
@@ -25,4 +25,3 @@ def write_validation(output: Path, result: dict[str, Any]) -> None:
         (staging / "tables").mkdir()
         for name, rows in validation_tables(result).items():
             write_csv(staging / "tables" / f"{name}.csv", list(rows[0]), (row.values() for row in rows))
-    refresh_report(output)

@@ -31,13 +31,15 @@ def profile_chart(fit: Fit) -> Figure:
 
 
 def ranking_chart(comparison: Comparison) -> Figure:
-    rows = comparison.table()
+    criterion = comparison.criterion
+    rows = sorted(comparison.table(), key=lambda row: row[criterion])
+    behind, errors = (np.array([row[key] or 0 for row in rows]) for key in (f"delta_{criterion}", "difference_error"))
     figure = Figure(figsize=(6, 0.5 + 0.35 * len(rows)))
-    axes = _panel(figure, (1, 1, 1), "AIC above the best model's (less is better)", "")
-    bars = axes.barh(range(len(rows)), [row["delta_aic"] for row in rows], 0.6, color=_INK)
-    axes.bar_label(bars, [f"{row['delta_aic']:.1f}" for row in rows], padding=3, fontsize=8)
+    axes = _panel(figure, (1, 1, 1), f"{criterion.upper()} above the best model's, ± a standard error", "")
+    bars = axes.barh(range(len(rows)), behind, 0.6, xerr=errors, color=_INK, error_kw={"linewidth": 0.8})
+    axes.bar_label(bars, [f"{each:,.1f}" for each in behind], padding=3, fontsize=8)
     axes.set_yticks(range(len(rows)), [row["name"] for row in rows], parse_math=False)
-    axes.set_xlim(0, max(1.12 * rows[-1]["delta_aic"], 2))
+    axes.set_xlim(0, max(1.15 * (behind + errors).max(), 2))
     axes.invert_yaxis()
     return figure
 

@@ -9,7 +9,7 @@ from ..inference.comparison import Comparison
 
 _DEN_SOURCES = {
     "given": "given",
-    "fixes": "taken as the geometric median of the pack's fixes and counted as two parameters",
+    "fixes": "taken as the geometric median of the pack's fixes",
     "likelihood": "estimated in the likelihood",
 }
 
@@ -43,7 +43,10 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         yield f"We wrote our own code for {' and '.join(record['own_terms'])}."
     sources = Counter(pack["den_source"] for pack in best.packs.values())
     dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
-    yield f"In the best model, {' and '.join(dens)}."
+    if "bowl" in best.terms:
+        yield "The term bowl gave each pack an elliptical range, with a fitted centre, size and shape."
+    if "bowl" not in best.terms or {"avoidance", "homing"} & set(best.terms):
+        yield f"In the best model, {' and '.join(dens)}."
     yield (
         f"The study area covered {record['area_km2']:,.6g} km², with no flux across its edge. The equations were "
         f"solved by exponentially fitted finite elements on nested meshes (the finest with {record['vertices']:,} "
@@ -51,26 +54,29 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         "rasters' resolution. The estimated mesh error was at most "
         f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
     )
-    yield f"Likelihoods were maximised by Fisher scoring from {counted(record['starts'], 'start')}."
-    yield "Models were ranked by AIC."
-    has_wald = any("Wald" in fit.interval_methods.values() for fit in comparison.fits)
+    yield f"Likelihoods were maximised by Fisher scoring from {counted(len(best.starts) or 1, 'start')}."
+    yield f"Models were ranked by {comparison.criterion.upper()}."
+    used = {method for fit in comparison.fits for method in fit.interval_methods.values()}
+    kinds = " or ".join(name for kind, name in (("profile", "profile-likelihood"), ("Wald", "Wald")) if kind in used)
     yield (
-        f"Intervals are 95% profile-likelihood intervals{', or Wald intervals for values of single packs' * has_wald}; "
+        f"Intervals are 95% {kinds or 'Wald'} intervals; "
         "those of range areas and Bhattacharyya overlaps follow by the delta method."
     )
     if record["has_times"]:
         effective = sum(pack["effective_fixes"] or 0 for pack in best.packs.values())
         yield (
             f"Autocorrelation left an effective sample size of about {effective:,.0f}, so intervals and tests were "
-            "widened by a sandwich estimate over blocks contiguous in time, and the composite-likelihood information "
-            "criterion (CLIC) is given beside AIC."
+            "widened by a sandwich estimate over blocks contiguous in time, which also gives the composite-likelihood "
+            "information criterion (CLIC)."
         )
     else:
         yield "The fixes were treated as independent."
-    if comparison.territoriality:
+    if (test := comparison.territoriality) and test["terms"]:
+        rotation = ", and by turning each pack's fixes about their mean. We report the larger p-value"
         yield (
-            f"Territoriality was tested by the likelihood ratio of {' + '.join(comparison.territoriality['terms'])} "
-            "with and without avoidance (m = 0), against an equal mixture of 0 and chi-squared(1)."
+            f"Territoriality was tested by the likelihood ratio of {' + '.join(test['terms'])} with and without "
+            "avoidance (m = 0), against an equal mixture of 0 and chi-squared(1)"
+            f"{rotation * bool(test.get('rotation'))}."
         )
     if best.bootstrap:
         yield f"A block bootstrap used {best.bootstrap['replicates']} replicates of {best.bootstrap['blocks']} blocks."
@@ -80,5 +86,11 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
         yield (
             f"Predictions were scored on held-out fixes in {validation['folds']} contiguous folds, beside Gaussian "
             "kernel density estimates renormalised on the study area."
+        )
+    if "predictor" in validation:
+        yield (
+            "The best map mixes the model that best predicted held-out folds with Gaussian kernels over each pack's "
+            "fixes, at seven bandwidths, both plain and weighted by the model. The choice of model and the weights "
+            "were made again within each fold, without the fixes that scored them."
         )
     yield "Positions alone carry no time scale, so no speeds or scent lifetimes are inferred."

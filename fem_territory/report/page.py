@@ -19,6 +19,8 @@ from .charts import profile_chart, ranking_chart
 from .maps import scent_map, territory_map
 from .methods import methods_paragraph
 from .tables import MEASURES, comparison_tables, forecast_verdicts, validation_tables
+from .use_maps import use_map
+from .verdicts import doubts, verdicts
 
 _FIGURES = "figures"
 _SVG_DPI = 110  # of the relief within them
@@ -27,12 +29,14 @@ _PICTURE_PIXELS = 1100
 Forecasts = Mapping[Path, Mapping[str, Any]]  # by the folder that holds their maps
 
 
-def write_fit_figures(folder: Path, fit: Fit, ranges: HomeRanges, fixes: Fixes | None) -> None:
-    figures = {
-        "territories": territory_map(ranges, fixes, f"Territories: {fit.name}"),
-        "scent": scent_map(ranges.solution, f"Scent: {fit.name}"),
-    }
-    if fit.profiles:
+def write_figures(folder: Path, ranges: HomeRanges, fixes: Fixes | None, fit: Fit | None) -> None:
+    solution = ranges.solution
+    figures = {"territories": territory_map(ranges, fixes, f"Territories: {solution.title}")}
+    if fit and solution.model.uses_dens:
+        figures["scent"] = scent_map(solution, f"Scent: {fit.name}")
+    if fit and fixes:
+        figures["use"] = use_map(ranges, fixes)
+    if fit and fit.profiles:
         figures["profiles"] = profile_chart(fit)
     (folder / _FIGURES).mkdir()
     for name, figure in figures.items():
@@ -42,7 +46,7 @@ def write_fit_figures(folder: Path, fit: Fit, ranges: HomeRanges, fixes: Fixes |
 def write_page(
     path: Path, comparison: Comparison, folders: Mapping[str, Path], validation: Mapping[str, Any], forecasts: Forecasts
 ) -> None:
-    """`folders` holds each fit's own figures."""
+    """`folders` holds the figures of each fit, and of the best map."""
     tables, ranking = comparison_tables(comparison), path.parent / _FIGURES / "ranking.svg"
     for folder in (_FIGURES, "tables"):
         (path.parent / folder).mkdir()
@@ -63,6 +67,8 @@ def write_page(
             name: {found.stem: _embedded(found) for found in (folder / _FIGURES).glob("*.svg")}
             for name, folder in folders.items()
         },
+        verdicts=verdicts(comparison, validation),
+        doubts=doubts(comparison, validation),
         methods=methods_paragraph(comparison, validation),
     )
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
+from ..inference.validation import gain_over
 
 Rows = list[dict[str, Any]]
 
@@ -20,7 +21,9 @@ _LEAST_MOVED = 5e-4  # of a pack's time; less would be shown as 0.0%
 
 def comparison_tables(comparison: Comparison) -> dict[str, Rows]:
     ranking, fits = comparison.table(), comparison.fits
-    tests = [*comparison.tests, *([comparison.territoriality] if comparison.territoriality else [])]
+    # The pair behind the test of territoriality has that test's p-value, and no second one.
+    pair = [(comparison.territoriality or {}).get(role) for role in ("null", "alternative")]
+    tests = [test for test in comparison.tests if [test["null"], test["alternative"]] != pair]
     test_columns = ("null", "alternative", "statistic", "df", "on_bound", "inflation", "p_value")
     tables = {
         "ranking": [{key: value for key, value in row.items() if key != "packs"} for row in ranking],
@@ -76,14 +79,28 @@ def validation_tables(validation: Mapping[str, Any]) -> dict[str, Rows]:
         {"method": name}
         | {key: methods[name][key] for key in ("score", "inside_50", "inside_95")}
         | {"pack_left_out": methods[name].get("pack_left_out", {}).get("score")}
-        for name in sorted(validation["scores"], key=lambda name: -validation["scores"][name])
+        | {"floored_score": methods[name].get("floored_score")}
+        | dict(zip(("gain_over_kde", "gain_error"), _gain(methods[name], methods["kde"]), strict=True))
+        for name in sorted(
+            validation["scores"], key=lambda name: -methods[name].get("floored_score", methods[name]["score"])
+        )
+    ]
+    inside = [
+        {"method": name, "pack": pack, "inside_50": core, "inside_95": whole}
+        for name, method in methods.items()
+        if name != "uniform"
+        for pack, (core, whole) in method.get("packs_inside", {}).items()
     ]
     areas = [
         {"method": name, "pack": pack, "area_50_km2": core, "area_95_km2": whole}
         for name, method in methods.items()
         for pack, (core, whole) in method.get("areas_km2", {}).items()
     ]
-    return {"validation": scores, "validation_areas": areas}
+    return {"validation": scores, "validation_areas": areas} | ({"validation_packs": inside} if inside else {})
+
+
+def _gain(method: Mapping[str, Any], rival: Mapping[str, Any]) -> tuple[float | None, float | None]:
+    return gain_over(method, rival)[:2] if "blocks" in method else (None, None)
 
 
 def change_rows(forecast: Mapping[str, Any]) -> Rows:

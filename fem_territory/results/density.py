@@ -1,7 +1,8 @@
 """The one place that gives log density at points."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..model.keys import Values
 from ..model.model import Model, SampledSite
 from ..model.terms import Field
 from .diagnostics import Diagnostics
+from .familiarity import Familiarity
 
 _RANKED_POINTS = 300_000
 _PIXELS_ACROSS_FOR_BOWLS = 100  # a bowl is exact on any mesh, and so can be smaller than a triangle
@@ -31,7 +33,13 @@ class Places:
     @classmethod
     def anywhere(cls, landscape: Landscape, mesh: QuadraticMesh, points: Floats) -> "Places":
         """A point off the mesh takes the nearest shape on it."""
-        return cls(SampledSite(landscape.layers, points), mesh.interpolation(points).dot)
+        matrix = cache(lambda: mesh.interpolation(points))
+
+        def interpolate(shape: Floats) -> Floats:
+            is_level = shape.ndim == 1 and shape.min() == shape.max()  # as under potentials alone
+            return np.full(len(points), shape[0]) if is_level else matrix() @ shape
+
+        return cls(SampledSite(landscape.layers, points), interpolate)
 
     @classmethod
     def nodes(cls, landscape: Landscape, mesh: QuadraticMesh) -> "Places":
@@ -66,6 +74,7 @@ class Density:
     mesh: QuadraticMesh
     shapes: Floats  # a row for each pack, and a column for each of the mesh's nodes
     diagnostics: Diagnostics
+    familiarity: Mapping[str, Familiarity] = field(default_factory=dict, kw_only=True)  # of the packs that have any
 
     @property
     def pack_names(self) -> tuple[str, ...]:
@@ -75,14 +84,26 @@ class Density:
     def warnings(self) -> tuple[str, ...]:
         return self.diagnostics.warnings
 
+    @property
+    def title(self) -> str:
+        """The model's name. A map that is partly kernels says so."""
+        weights = [each.weight for each in self.familiarity.values()]
+        return self.model.name + (f", with {np.mean(weights):.0%} familiarity" if weights else "")
+
     def with_warnings(self, warnings: Iterable[str]) -> Self:
         return replace(self, diagnostics=replace(self.diagnostics, warnings=tuple(warnings)))
+
+    def mechanism(self) -> Self:
+        """Without familiarity."""
+        return replace(self, familiarity={})
 
     def locate(self, points: Floats) -> Places:
         return Places.anywhere(self.landscape, self.mesh, points)
 
     def log_at(self, places: Places, pack: int) -> Floats:
-        return places.log_density(self.model, self.parameters, self.packs[pack].name, self.shapes[pack])
+        name = self.packs[pack].name
+        mechanism = places.log_density(self.model, self.parameters, name, self.shapes[pack])
+        return self.familiarity[name].mixed(mechanism, places.site.points) if name in self.familiarity else mechanism
 
     def log_likelihood_at(self, places: Places, pack: int) -> Floats:
         """The log density of a fix, which differs from the pack's own where the model allows for outliers."""
@@ -98,7 +119,13 @@ class Density:
 
     def ranking_quadrature(self) -> Quadrature:
         """Points that are enough to find a contour's level, and few enough to sort."""
-        return quadrature_for(self.mesh, self.landscape, self.model, _RANKED_POINTS)
+        return Quadrature(
+            self.mesh, min(_layer_pixel_m(self.landscape, self.model), self.kernel_pixel_m), _RANKED_POINTS
+        )
+
+    @property
+    def kernel_pixel_m(self) -> float:
+        return min((float(each.window.step.min()) for each in self.familiarity.values()), default=np.inf)
 
 
 class Probe:

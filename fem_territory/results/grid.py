@@ -20,6 +20,7 @@ DEFAULT_MAX_PIXELS = 300_000
 def default_pixel_size(solution: Density) -> float:
     """Half the size of the finest detail, unless that would make too many pixels."""
     detail = min(solution.diagnostics.mesh_size_m, finest_pixel_m(solution.landscape, solution.model))
+    detail = min(detail, 2 * solution.kernel_pixel_m)
     return float(f"{max(detail / 2, math.sqrt(solution.landscape.area.envelope.area / DEFAULT_MAX_PIXELS)):.2g}")
 
 

@@ -23,6 +23,7 @@ from ..model.model import Model
 from ..model.terms import find_term
 from .density import Density
 from .diagnostics import Diagnostics
+from .familiarity import Familiarity, Window
 from .stored_terms import read_term, store_term
 
 FILE_NAME = "solution.npz"
@@ -50,7 +51,12 @@ def write_solution(path: Path, solution: Density) -> None:
         "own_terms": {term.name: store_term(solution, term, arrays) for term in model.own_terms},
         "parameters": dict(solution.parameters),
         "diagnostics": asdict(solution.diagnostics),
+        "familiarity": [
+            {"pack": name, "weight": each.weight, "bounds": each.window.bounds.tolist()}
+            for name, each in solution.familiarity.items()
+        ],
     }
+    arrays |= {f"familiarity_{index}": each.density for index, each in enumerate(solution.familiarity.values())}
     arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32), "shapes": solution.shapes}
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -98,6 +104,10 @@ def _barrier(entry: Mapping[str, Any]) -> Barrier:
     return Barrier(entry["name"], lines, entry["reluctance"], entry["rate"] or math.inf, gaps)
 
 
+def _familiarity(entry: Mapping[str, Any], density: Any) -> Familiarity:
+    return Familiarity(entry["weight"], Window(np.array(entry["bounds"]), density.shape), density)
+
+
 def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
     crs = CRS.from_wkt(header["crs"])
     layers = {
@@ -125,4 +135,8 @@ def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
         QuadraticMesh(arrays["nodes"], arrays["cells"]),
         arrays["shapes"],
         Diagnostics(**diagnostics | {"warnings": tuple(warnings)}),
+        familiarity={
+            entry["pack"]: _familiarity(entry, arrays[f"familiarity_{index}"])
+            for index, entry in enumerate(header.get("familiarity", ()))
+        },
     )

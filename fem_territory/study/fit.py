@@ -1,8 +1,10 @@
 """`fit`: fitting a study's models, comparing them, and writing the report."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from ..analysis.digests import data_digests
 from ..analysis.fit.model import Fitted, Requests, fit_model
@@ -25,6 +27,8 @@ from ..studyfile.inputs import widened
 from ..studyfile.record import make_record, model_digest, work_digest
 from .meshes import KeptMeshes
 
+T = TypeVar("T")
+
 
 def fit_study(
     definition: Definition,
@@ -41,48 +45,77 @@ def fit_study(
         on_root(lambda: require_room_for_fits(output, chosen))
         definition.require_few_pixels()
     requests = Requests(keys.starts, keys.seed, replicates, _widened(definition, wider) if wider else None)
-    numerics = kept.usual()
-    record = on_root(lambda: make_record(definition, numerics.meshes))
-    asked = record | {"replicates": replicates, "wider": wider}
-    digest = on_root(lambda: work_digest(definition, numerics.meshes, asked))
-    checkpoint = Checkpoint(output and output / ".fem-territory-fit-progress.json", digest)
-    data = data_digests(chosen[0], numerics.meshes)
-
-    def fit_one(problem: Problem) -> Fit:
-        remember, stopwatch = checkpoint.under("model", problem.model.name), numerics.stopwatch()
-
-        def finish(fitted: Fitted) -> Fit:
-            with stopwatch.stage("write", f"Mapping {problem.model.name}"):
-                ranges = HomeRanges(fitted.solution.with_warnings(problem.warnings + fitted.solution.warnings))
-            fit = stored_fit(fitted, ranges, data, record | {"model_digest": model_digest(definition.file, problem)})
-            if output is not None:
-                write_results(output / fit.name, ranges, problem.fixes, definition.pixel_size_m, stopwatch, fit)
-            return fit
-
-        work = partial(fit_model, problem, numerics, requests, stopwatch, remember)
-        return remember("fit", Fit, lambda: on_root(partial(finish, work())))
-
-    outcomes = dict(zip((problem.model.name for problem in chosen), each_or_failure(fit_one, chosen), strict=True))
-    fits, notes = [each for each in outcomes.values() if isinstance(each, Fit)], []
-    failed = {name: str(each) for name, each in outcomes.items() if isinstance(each, NoSolutionError)}
-    if not fits:
-        checkpoint.remove()
-        raise NoSolutionError("\n".join(failed.values()))
-    territoriality, best = None, min(fits, key=lambda fit: fit.aic)
-    if keys.territoriality and len(definition.inputs.packs) > 1:
-        try:
-            memory = partial(checkpoint.under, "territoriality")
-            territoriality = asdict(assess_territoriality(definition.problems[best.name], numerics, best, memory))
-        except NoSolutionError as error:
-            notes.append(f"Territoriality could not be tested. {error}")
+    fitting = Fitting(definition, kept.usual(), requests, output, {"replicates": replicates, "wider": wider})
+    fits, failed = fitting.split(chosen, each_or_failure(fitting.fit, chosen))
+    notes: list[str] = []
+    best = Comparison.of(fits).best
+    territoriality = fitting.territoriality(definition.problems[best.name], fits, notes)
     if output is not None:
         others = [name for name in definition.problems if model not in (None, name)]
         fits += on_root(lambda: earlier_fits(output, others, best, notes))
     comparison = Comparison.of(fits, territoriality, failed, on_root(lambda: notes))
     if output is not None:
         on_root(lambda: write_report(output, comparison, {fit.name: output / fit.name for fit in fits}))
-    checkpoint.remove()
+    fitting.checkpoint.remove()
     return comparison
+
+
+class Fitting:
+    """The fits of one run, which share their meshes, their record and their checkpoint."""
+
+    def __init__(
+        self, definition: Definition, numerics: Numerics, requests: Requests, output: Path | None, asked: dict[str, Any]
+    ) -> None:
+        self._definition, self._numerics, self._requests, self._output = definition, numerics, requests, output
+        self._record = on_root(lambda: make_record(definition, numerics.meshes))
+        self._data = data_digests(definition.chosen()[0], numerics.meshes)
+        digest = on_root(lambda: work_digest(definition, numerics.meshes, self._record | asked))
+        self.checkpoint = Checkpoint(output and output / ".fem-territory-fit-progress.json", digest)
+
+    def fit(self, problem: Problem) -> Fit:
+        """With its folder written."""
+        definition, output, stopwatch = self._definition, self._output, self._numerics.stopwatch()
+        remember = self.checkpoint.under("model", problem.model.name)
+
+        def finish(fitted: Fitted) -> Fit:
+            with stopwatch.stage("write", f"Mapping {problem.model.name}"):
+                ranges = HomeRanges(fitted.solution.with_warnings(problem.warnings + fitted.solution.warnings))
+            record = self._record | {"model_digest": model_digest(definition.file, problem)}
+            fit = stored_fit(fitted, ranges, self._data, record)
+            if output is not None:
+                write_results(output / fit.name, ranges, problem.fixes, definition.pixel_size_m, stopwatch, fit)
+            return fit
+
+        work = partial(fit_model, problem, self._numerics, self._requests, stopwatch, remember)
+        return remember("fit", Fit, lambda: on_root(partial(finish, work())))
+
+    def split(
+        self, problems: Sequence[Problem], outcomes: Sequence[T | NoSolutionError]
+    ) -> tuple[list[T], dict[str, str]]:
+        """What succeeded, and why each other model failed. It is an error if none succeeded."""
+        named = zip((problem.model.name for problem in problems), outcomes, strict=True)
+        failed = {name: str(each) for name, each in named if isinstance(each, NoSolutionError)}
+        if len(failed) == len(problems):
+            self.checkpoint.remove()
+            raise NoSolutionError("\n".join(failed.values()))
+        return [each for each in outcomes if not isinstance(each, NoSolutionError)], failed
+
+    def territoriality(self, problem: Problem, fits: Sequence[Fit], notes: list[str]) -> dict[str, Any] | None:
+        """With this problem's habitat. None where it is not wanted, or where `notes` say that it failed."""
+        keys, fixes = self._definition.file.keys.fit, problem.observed
+        if len(fixes.simultaneous()) < len(fixes.tracks()) and any("avoidance" in fit.terms for fit in fits):
+            notes.append(
+                "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "
+                "Keep to one time with [fixes] period."
+            )
+        if not keys.territoriality or len(problem.packs) < 2:
+            return None
+        try:
+            memory = partial(self.checkpoint.under, "territoriality")
+            return asdict(assess_territoriality(problem, self._numerics, fits, memory, keys.seed))
+        except NoSolutionError as error:
+            notes.append(f"Territoriality could not be tested. {error}")
+            return None
 
 
 def _widened(definition: Definition, share: float) -> tuple[Landscape, Numerics]:

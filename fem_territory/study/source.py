@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from ..analysis.candidates import NAMES
 from ..analysis.forecast.baseline import Baseline, OutdatedError, from_fit, from_solution
 from ..analysis.problem import Problem
 from ..core.errors import InputError, listed
@@ -16,18 +17,28 @@ Source = Fit | Solution | str | os.PathLike[str]
 
 
 def baseline_from(definition: Definition, kept: KeptMeshes, source: Source) -> Baseline:
-    file, study = definition.file, definition.chosen()
     try:
         if isinstance(source, Fit):
+            definition, kept = with_model(definition, kept, source.name)
+            file, study = definition.file, definition.chosen()
             label, _ = f'the fit of "{source.name}"', definition.required_fixes()
             return from_fit(study, kept.usual(), source, file.place("models", source.name))
         label, solution, fit = _opened(source)
-        return from_solution(study, definition.numerics, solution, fit, label)
+        definition, kept = with_model(definition, kept, solution.model.name)
+        return from_solution(definition.chosen(), definition.numerics, solution, fit, label)
     except OutdatedError as difference:
         raise InputError(
-            f"{file.path} is not the study that {label} came from: {difference}. "
+            f"{definition.file.path} is not the study that {label} came from: {difference}. "
             "Solve or fit it again. A change that is to be forecast belongs under [scenarios]."
         ) from None
+
+
+def with_model(definition: Definition, kept: KeptMeshes, name: str) -> tuple[Definition, KeptMeshes]:
+    """A study that names no model has those of `analyse` too."""
+    if name in NAMES and name not in definition.problems and definition.inputs.fixes:
+        definition = definition.with_candidates()
+        return definition, KeptMeshes(definition)
+    return definition, kept
 
 
 def first_problem(definition: Definition, kept: KeptMeshes, model: str | None, source: Source | None) -> Problem:

@@ -1,9 +1,10 @@
 """All that a study file says, as frozen values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..analysis.candidates import candidates, mesh_size_for_bowls
 from ..analysis.meshes import MeshPlan
 from ..analysis.numerics import Numerics
 from ..analysis.problem import Problem
@@ -34,6 +35,20 @@ class Definition:
         if model is not None and model not in self.problems:
             raise InputError(f'{self.file.path} has no model "{model}". {choices(model, self.problems)}')
         return [problem for name, problem in self.problems.items() if model in (None, name)]
+
+    def with_candidates(self) -> "Definition":
+        """Where the study names no model, with those that `analyse` builds, and a mesh to suit them."""
+        if self.file.keys.models:
+            return self
+        self.required_fixes()
+        barriers = [name for name, keys in self.file.keys.barriers.items() if keys.reluctance is None]
+        problems, plan = candidates(self.chosen()[0], barriers), self.numerics.plan
+        like = next(iter(problems.values()))
+        if plan.size_m is None and plan.tolerance is None:
+            plan = replace(plan, size_m=mesh_size_for_bowls(like))
+        return Definition(
+            self.file, replace(self.inputs, landscape=like.landscape), problems, self.numerics.under(plan)
+        )
 
     def required_fixes(self) -> Fixes:
         if self.inputs.fixes is None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,11 +11,11 @@ from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
-from ...inference.maximise import Optimum
-from ...inference.objective import Slopes
+from ...inference.maximise import Optimum, maximise
+from ...inference.objective import Slopes, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
-from ...inference.stand_in import HeldShapes, climb_by_stand_ins, stand_in
+from ...inference.stand_in import BOWL_TOLERANCE, HeldShapes, climb_by_stand_ins, stand_in
 from ...inference.unknowns import Parametrisation, parametrise
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
@@ -32,8 +31,7 @@ from .objectives import (
 )
 
 _REFIT_TOLERANCE = 5e-3
-_BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
-_SOLVED_BOWL_TOLERANCE, _BOWL_REFIT_TOLERANCE = 5e-5, 1e-3  # for each fix
+_SOLVED_TOLERANCE, _SOLVED_REFIT_TOLERANCE = 2e-4, 3e-3  # for each fix, of bowls that need solving
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +46,29 @@ class Estimator:
         if not self.problem.model.has_bowl:
             return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember)
         # Bowls start beside their fixes, which leaves other starts nothing to find.
-        dear = _SOLVED_BOWL_TOLERANCE * self.objective.count if self.objective.shapes else 0.0
-        work = partial(self._climb, self.parametrisation.start, None, max(_BOWL_TOLERANCE, dear))
-        best = remember("best", Optimum, work)
+        best = remember("best", Optimum, lambda: self._climb_bowls(self._unpulled_top(), _SOLVED_TOLERANCE))
         return Search(best, [best.value + best.gain])
 
-    def _climb(self, start: Floats, curvature: Floats | None, tolerance: float) -> Optimum:
+    def _unpulled_top(self) -> Floats:
+        """A start from which few solves are needed."""
+        start, objective = self.parametrisation.start, self.objective
+        is_risky = np.array([unknown.is_risky for unknown in objective.unknowns], bool)
+        if not isinstance(objective, RangeObjective) or objective.shapes is None or start[is_risky].any():
+            return start
+        return maximise(objective.with_shapes(None), start, held=is_risky, tolerance=BOWL_TOLERANCE).theta
+
+    def _climb_bowls(self, start: Floats, tolerance_per_fix: float) -> Optimum:
         objective = self.objective
         if isinstance(objective, RangeObjective) and objective.shapes and not isinstance(objective.shapes, HeldShapes):
             with suppress(NoSolutionError):
-                return climb_by_stand_ins(objective, start, tolerance)
-        return climb_from(objective, self.parametrisation, start, curvature, tolerance)
+                return climb_by_stand_ins(objective, start, max(tolerance_per_fix * objective.count, 0.05))
+        return climb_from(objective, self.parametrisation, start, tolerance=BOWL_TOLERANCE)
+
+    def at_start(self) -> Optimum:
+        """Where the start is known to be the top."""
+        objective, theta = self.objective, self.parametrisation.start
+        value, curvature = objective.value(theta), regularised(objective.information(), objective.unknowns)
+        return Optimum(theta, value, np.zeros(len(theta)), curvature, 0.0)
 
     def held_at(self, theta: Floats) -> "Estimator":
         """One that is quicker to refit near these values, since it solves nothing again, where there is such."""
@@ -88,9 +98,11 @@ class Estimator:
                 dens |= den_values(pack.name, central_place(points, self.problem.landscape.area))
         self.objective.weights = weights
         self.objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
-        curvature = near.curvature * weights.mean()
-        tolerance = _BOWL_REFIT_TOLERANCE * self.objective.count if self.problem.model.has_bowl else _REFIT_TOLERANCE
-        return self._climb(near.theta, curvature, tolerance)
+        if self.problem.model.has_bowl:
+            return self._climb_bowls(near.theta, _SOLVED_REFIT_TOLERANCE)
+        return climb_from(
+            self.objective, self.parametrisation, near.theta, near.curvature * weights.mean(), _REFIT_TOLERANCE
+        )
 
     def estimate(self, best: Optimum) -> tuple[Estimate, Slopes]:
         return estimate_at(self.objective, best, self.problem.observed)

@@ -9,6 +9,7 @@ import numpy as np
 from ...inference.dependence import Blocks, long_blocks
 from ...inference.findings import findings
 from ...inference.fit import Candidate, Fit
+from ...inference.goodness import edge_share, unvisited_share
 from ...inference.likelihood import Score, score_fixes
 from ...inference.range_intervals import range_uncertainty
 from ...landscape.fixes import Fixes
@@ -88,7 +89,9 @@ def _territories(fitted: Fitted, ranges: HomeRanges, score: Score) -> dict[str, 
         ):
             entry[f"area_{level}_km2"] = area
             entry[f"area_{level}_interval_km2"] = [area / factor, min(area * factor, solution.landscape.area_km2)]
-        packs[pack.name] = entry
+        if len(own := fixes.of(index)):
+            entry["unvisited_share"] = unvisited_share(ranges, index, own, effective.get(pack.name, len(own)))
+        packs[pack.name] = entry | {"edge_share": edge_share(ranges, index)}
     names = solution.pack_names
     pairs = [
         {"packs": [names[a], names[b]], "overlap": float(overlaps[0, a, b]), "interval": overlaps[1:, a, b].tolist()}

@@ -61,7 +61,7 @@ def from_solution(
         raise OutdatedError(difference)
     order, terms = list(map(stored.pack_names.index, now.pack_names)), _terms_of(study)
     solution = replace(
-        stored,
+        stored.mechanism(),
         landscape=now.landscape,
         packs=tuple(stored.packs[index] for index in order),
         shapes=stored.shapes[order],
@@ -69,6 +69,9 @@ def from_solution(
     )
     meshes = nested_meshes(stored.mesh, size_m, now.landscape, own and own[1])
     baseline = Baseline.of(study, numerics.on(meshes), solution, fit)
+    if stored.familiarity:
+        note = f"{label} holds familiarity, which no scenario can move. What follows is of its mechanism alone."
+        baseline = replace(baseline, notes=(*baseline.notes, note))
     if fit and (now.fixes is None or data_digests(now, meshes)["fixes"] != fit.data["fixes"]):
         note = f"The study's fixes are not those that {label} was fitted to. The forecast is from that fit."
         return replace(baseline, notes=(*baseline.notes, note))

@@ -1,0 +1,62 @@
+"""The models that `analyse` tries where a study names none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..landscape.derived_layers import slope_of
+from ..landscape.landscape import SLOPE, Landscape
+from ..meshing.sizing import size_for
+from ..model import bowl
+from ..model.model import Model
+from ..model.terms import BARRIER, find_term
+from .problem import Problem
+
+RANGES, HABITAT, TERRITORIES = NAMES = "ranges", "habitat", "territories"
+_AFFORDABLE_UNKNOWNS = 8_000
+_MOST_EDGES_ACROSS = 100
+
+
+def candidates(like: Problem, barriers: list[str]) -> dict[str, Problem]:
+    """Each adds to the one before. `barriers` are those whose reluctance is to be fitted."""
+    landscape = _with_slope(like.landscape)
+    layers = landscape.layers
+    habitat = [
+        f"{'habitat' if layer.codes else 'hump'}:{name}" for name, layer in layers.items() if np.ptp(layer.values)
+    ]
+    terms = {RANGES: ["bowl", *(f"{BARRIER}:{name}" for name in barriers)]}
+    if habitat:
+        terms[HABITAT] = terms[RANGES] + habitat
+    if 1 < len(like.observed.simultaneous()) == len(like.observed.tracks()):
+        terms[TERRITORIES] = [*terms[RANGES], *habitat, "avoidance"]
+    problems = {}
+    for name, own in terms.items():
+        model, held = (
+            Model(name, tuple(find_term(term, layers) for term in own)),
+            {"m": 0.0} if name == TERRITORIES else {},
+        )
+        place = f'the model "{name}"'
+        problems[name] = replace(
+            like, landscape=landscape, model=model, values=held, fixed=frozenset(held), place=place
+        )
+    return problems
+
+
+def mesh_size_for_bowls(problem: Problem) -> float:
+    """A bowl is exact on any mesh, which need only carry the scent: one to three edges along a typical radius."""
+    fixes, landscape = problem.observed, problem.landscape
+    radii = [bowl.matching(fixes.points[own], 1.0)[bowl.RADIUS] for own in fixes.tracks().values()]
+    radius, affordable = (
+        float(np.median(radii)),
+        size_for(landscape.area.area, _AFFORDABLE_UNKNOWNS / len(problem.packs)),
+    )
+    size = np.clip(
+        np.clip(affordable, radius / 3, radius), landscape.length_m / _MOST_EDGES_ACROSS, landscape.length_m / 16
+    )
+    return float(f"{size:.2g}")
+
+
+def _with_slope(landscape: Landscape) -> Landscape:
+    if SLOPE in landscape.layers or not np.ptp(landscape.elevation.values):
+        return landscape
+    return replace(landscape, layers={**landscape.layers, SLOPE: slope_of(landscape.elevation)})

@@ -1,0 +1,53 @@
+"""A model fitted again with some of its fixes left out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.progress import log
+from ...inference.maximise import Optimum
+from ...meshing.quadratic import QuadraticMesh
+from ...results.density import Density
+from ..numerics import Numerics, in_teams
+from ..problem import Problem
+from .estimator import Estimator, estimator_for
+from .objectives import unsolved
+
+LeftOut = tuple[int, ...]  # groups of fixes, in the order in which they were taken out
+Refits = Mapping[LeftOut, Density]
+_Found = dict[LeftOut, tuple[dict[str, float], Floats]]
+
+
+def refits(problem: Problem, numerics: Numerics, groups: Ints, unit: str = "fold", is_nested: bool = False) -> Refits:
+    """On all the fixes, without each group, and if `is_nested` without each other group as well.
+
+    The problem holds its best values.
+    """
+    labels: list[int] = np.unique(groups).tolist()
+
+    def refit(left_out: LeftOut, estimator: Estimator, near: Optimum, found: _Found) -> Optimum:
+        best = estimator.refit((~np.isin(groups, left_out)).astype(float), near) if left_out else near
+        density = estimator.solution(best.theta)
+        found[left_out] = dict(density.parameters), density.shapes
+        return best
+
+    def work(share: range) -> list[_Found]:
+        found: list[_Found] = [{} for _ in share]
+        with estimator_for(problem, numerics) as estimator:
+            whole = refit((), estimator, estimator.at_start(), found[0])
+            for index, own in zip(share, found, strict=True):
+                log.info("Validating %s: %s %d of %d", problem.model.name, unit, index + 1, len(labels))
+                best = refit((labels[index],), estimator, whole, own)
+                if is_nested:
+                    held = estimator.held_at(best.theta)
+                    for other in labels[:index] + labels[index + 1 :]:
+                        refit((labels[index], other), held, best, own)
+        return found
+
+    mesh = QuadraticMesh.over(numerics.meshes)
+    return {
+        left_out: unsolved(problem, numerics, values, mesh, shapes)
+        for found in in_teams(work, len(labels), len(problem.packs))
+        for left_out, (values, shapes) in found.items()
+    }

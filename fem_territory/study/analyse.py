@@ -1,0 +1,143 @@
+"""`analyse`: the whole job, from a study to its answers."""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from ..analysis.fit.model import Requests
+from ..analysis.fit.predictor import best_predictor
+from ..analysis.fit.refits import refits
+from ..analysis.fit.territoriality import untested
+from ..analysis.fit.validation import scored
+from ..analysis.numerics import each_or_failure
+from ..analysis.problem import Problem
+from ..core.atomic import check_destination, replace_files
+from ..core.parallel import on_root
+from ..core.progress import Stopwatch
+from ..core.text_files import write_json
+from ..inference.comparison import Comparison
+from ..inference.validation import BASELINES, BEST, contiguous_folds, gain_over
+from ..outputs.destination import RESULT_FILES, require_room_for_fits
+from ..outputs.model_folder import write_results
+from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
+from ..outputs.validation import stored_method, write_validation
+from ..report.verdicts import doubts, leader, verdicts
+from ..results.ranges import HomeRanges
+from ..results.solution import Solution
+from ..studyfile.definition import Definition
+from .fit import Fitting
+from .meshes import KeptMeshes
+from .validate import require_validatable, with_baselines
+
+ANSWERS_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """What `analyse` found."""
+
+    best: Solution  # the map that best predicts new fixes
+    answers: dict[str, Any]  # as in answers.json
+    comparison: Comparison
+
+    def __repr__(self) -> str:
+        return f"<Analysis: {' '.join(self.answers['verdicts'])}>"
+
+
+def analyse_study(stated: Definition, output: Path) -> Analysis:
+    definition = stated.with_candidates()
+    problems, fixes, keys = definition.chosen(), definition.required_fixes(), definition.file.keys.fit
+    require_validatable(definition, problems, (*BASELINES, BEST))
+    on_root(lambda: _require_room(output, problems))
+    definition.require_few_pixels()
+    numerics, folds = KeptMeshes(definition).usual(), contiguous_folds(fixes)
+    fitting = Fitting(definition, numerics, Requests(keys.starts, keys.seed), output, {"job": "analyse"})
+
+    fits, failed = fitting.split(problems, each_or_failure(fitting.fit, problems))
+    fitted = [replace(definition.problems[fit.name], values=fit.parameters) for fit in fits]
+    outcomes = each_or_failure(lambda problem: refits(problem, numerics, folds, is_nested=True), fitted)
+    found, unscored = fitting.split(fitted, outcomes)
+    candidates = {each[()].model.name: each for each in found}
+    predictor = best_predictor(candidates, fixes, folds)
+
+    notes: list[str] = []
+    habitat = definition.problems[predictor.model if stated is definition else fits[-1].name]
+    comparison = Comparison.of(fits, fitting.territoriality(habitat, fits, notes), failed, on_root(lambda: notes))
+    methods = {name: stored_method(scored(each, fixes, folds)) for name, each in candidates.items()}
+    methods[BEST] = stored_method(predictor.validated)
+    validation = with_baselines(definition, numerics, problems, methods, unscored, ["kde"])
+    validation["predictor"] = {
+        "model": predictor.model,
+        "chosen_in_folds": predictor.chosen_in_folds,
+        "familiarity": {name: each.weight for name, each in predictor.familiarity.items()},
+    }
+
+    def write() -> Analysis:
+        best = replace(Solution.load(output / predictor.model), familiarity=predictor.familiarity)
+        with (stopwatch := Stopwatch()).stage("write", "Mapping the best mixture"):
+            ranges = HomeRanges(best)
+        write_results(output / BEST, ranges, fixes, definition.pixel_size_m, stopwatch, has_figures=True)
+        areas = dict(zip(best.pack_names, ranges.areas_km2.tolist(), strict=True))
+        methods[BEST]["areas_km2"] = {name: areas[name] for name in methods[BEST]["areas_km2"]}
+        write_validation(output, validation)
+        write_report(output, comparison, {fit.name: output / fit.name for fit in fits})
+        answers = _answers(comparison, validation)
+        with replace_files(output, "answers") as staging:
+            write_json(staging / ANSWERS, answers)
+        return Analysis(best, answers, comparison)
+
+    analysis = on_root(write)
+    fitting.checkpoint.remove()
+    return analysis
+
+
+def _require_room(output: Path, problems: list[Problem]) -> None:
+    require_room_for_fits(output, problems)
+    check_destination(output / BEST, RESULT_FILES)
+    check_destination(output, (VALIDATION, ANSWERS))
+
+
+def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, Any]:
+    fit, methods, weights = (
+        leader(comparison, validation),
+        validation["methods"],
+        validation["predictor"]["familiarity"],
+    )
+    best, (gain, _, interval) = methods[BEST], gain_over(methods[BEST], methods["kde"])
+    reason = "The data have no power to test territoriality: there is one pack."
+    test = comparison.territoriality or asdict(
+        untested(reason if len(fit.packs) < 2 else "Territoriality was not tested.")
+    )
+    packs = {
+        name: {"n_fixes": fit.packs[name]["n_fixes"], "familiarity_weight": weights.get(name, 0.0)}
+        | dict(zip(("area_50_km2", "area_95_km2"), best["areas_km2"][name], strict=True))
+        | dict(zip(("inside_50", "inside_95"), inside, strict=True))
+        for name, inside in best["packs_inside"].items()
+    }
+    failures = [*comparison.failed.values(), *validation["failed"].values()]
+    warnings = [
+        *doubts(comparison, validation),
+        *failures,
+        *comparison.warnings,
+        *fit.warnings,
+        *validation["warnings"],
+    ]
+    return {
+        "format_version": ANSWERS_VERSION,
+        "best": fit.name,
+        "verdicts": verdicts(comparison, validation),
+        "territoriality": {key: test[key] for key in ("p_value", "statement")},
+        "held_out": {
+            "score": best["floored_score"],
+            "kde": methods["kde"]["floored_score"],
+            "gain": gain,
+            "gain_interval": interval,
+            "inside_50": best["inside_50"],
+            "inside_95": best["inside_95"],
+            "model_alone": methods[fit.name]["floored_score"],
+        },
+        "familiarity_weight": fmean(weights.values() or [0.0]),
+        "packs": packs,
+        "warnings": list(dict.fromkeys(warnings)),
+    }
