@@ -1,3 +1,4 @@
+import os
 import sys
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ import fem_territory as ft
 from fem_territory.cli import main
 from synthetic import write_study
 
+os.environ.setdefault("FEM_TERRITORY_CORES", "1")  # the tests already run side by side
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )

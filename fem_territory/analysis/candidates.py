@@ -37,7 +37,7 @@ def candidates(like: Problem, barriers: list[str]) -> dict[str, Problem]:
         )
         place = f'the model "{name}"'
         problems[name] = replace(
-            like, landscape=landscape, model=model, values=held, fixed=frozenset(held), place=place
+            like, landscape=landscape, model=model, values=held, fixed=frozenset(held), place=place, is_brief=True
         )
     return problems
 

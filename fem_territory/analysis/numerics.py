@@ -7,9 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..core.errors import NoSolutionError, needing
-from ..core.parallel import abort_on_surprise
+from ..core.parallel import abort_on_surprise, is_launched
 from ..core.progress import Stopwatch
 from ..core.teams import side_by_side
+from ..core.workers import on_workers
 from ..fem.settings import SolverSettings
 from ..meshing.mesh import NestedMeshes
 from .meshes import MeshPlan, make_meshes
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _DOLFINX = "Solving needs DOLFINx, PETSc and MPI", "fenics-dolfinx"
+_MOST_LIGHT_UNKNOWNS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,11 @@ class Numerics:
     def under(self, plan: MeshPlan) -> "Numerics":
         return replace(self, plan=plan, made=None)
 
+    def is_light(self, problem: Problem) -> bool:
+        """Whether a laptop has the memory to solve it on every core at once."""
+        vertices = len(self.made.finest.points) if self.made else self.plan.usual_vertices(problem)
+        return self.plan.tolerance is None and vertices * len(problem.packs) <= _MOST_LIGHT_UNKNOWNS
+
     def stopwatch(self) -> Stopwatch:
         """One job's clock, which starts with the time already spent."""
         return Stopwatch(self.seconds)
@@ -65,21 +72,33 @@ class Numerics:
                 yield solver
 
 
-def in_teams(work: Callable[[range], list[T]], count: int, packs: int) -> list[T]:
-    """Jobs that solve. Ranks take packs first, and those that are left over take other jobs."""
+def _start_petsc() -> None:
+    """All ranks must do it together."""
     with abort_on_surprise(), needing(*_DOLFINX):
-        import_module("..fem.solver", __package__)  # starts PETSc, which all ranks must do together
-    return side_by_side(work, count, packs)
+        import_module("..fem.solver", __package__)
 
 
-def each_or_failure(job: Callable[[Problem], T], problems: Sequence[Problem]) -> list[T | NoSolutionError]:
+def in_teams(work: Callable[[range], list[T]], count: int, packs: int, can_fork: bool = False) -> list[T]:
+    """Jobs that solve. Ranks take packs first, and those that are left over take other jobs."""
+    _start_petsc()
+    return side_by_side(work, count, packs, can_fork)
+
+
+def or_failure(job: Callable[[Problem], T], problem: Problem) -> T | NoSolutionError:
     """A problem that has no solution is named in its error, and does not stop the others."""
+    try:
+        with problem.naming():
+            return job(problem)
+    except NoSolutionError as error:
+        return error
 
-    def attempt(index: int) -> T | NoSolutionError:
-        try:
-            with problems[index].naming():
-                return job(problems[index])
-        except NoSolutionError as error:
-            return error
 
-    return in_teams(lambda share: list(map(attempt, share)), len(problems), len(problems[0].packs))
+def each_or_failure(
+    job: Callable[[Problem], T], problems: Sequence[Problem], can_fork: bool = False
+) -> list[T | NoSolutionError]:
+    if can_fork and not is_launched():
+        _start_petsc()
+        return on_workers(lambda index: or_failure(job, problems[~index]), len(problems))[::-1]  # larger ones come last
+    return in_teams(
+        lambda share: [or_failure(job, problems[index]) for index in share], len(problems), len(problems[0].packs)
+    )

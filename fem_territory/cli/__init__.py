@@ -21,6 +21,7 @@ def main() -> None:
     from ..core.errors import TerritoryError
     from ..core.launcher import require_matching_launcher
     from ..core.parallel import abort_on_surprise
+    from ..core.workers import use_all_cores
     from .app import app
 
     for module in _COMMAND_MODULES:
@@ -29,6 +30,7 @@ def main() -> None:
     try:
         if sys.argv[1:2] != ["doctor"]:  # which reports it in its own way
             require_matching_launcher()
+        use_all_cores()
         with abort_on_surprise():
             app(prog_name="fem-territory")
     except TerritoryError as error:

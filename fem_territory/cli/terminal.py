@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -60,16 +61,34 @@ class _Progress(logging.Handler):
         super().__init__()
         self._console, self._status = console, status
         self._stage, self._last_shown = "", time.monotonic()
+        self._start, self._expected, self._done, self._pace = time.monotonic(), 0.0, 0.0, 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         is_stage, text = record.levelno >= logging.INFO, record.getMessage()
+        if not text:
+            self._count(record)
+            return
         if is_stage:
-            self._stage = text
+            self._stage = text = text + self._time_left()
         if self._status is not None:
             self._status.update(Text(text if is_stage else f"{self._stage}. {text}"))
         elif is_stage or time.monotonic() - self._last_shown > _QUIET_SECONDS:
             self._console.print(text if is_stage else f"  {text}", soft_wrap=True)
             self._last_shown = time.monotonic()
+
+    def _count(self, record: logging.LogRecord) -> None:
+        if not self._expected:
+            self._start = time.monotonic()
+        self._expected += getattr(record, "expected", 0.0)
+        self._done += getattr(record, "done", 0.0)
+        self._pace = (time.monotonic() - self._start) / self._done if self._done else 0.0
+
+    def _time_left(self) -> str:
+        if not self._pace or self._done >= self._expected:
+            return ""
+        seconds = self._pace * (self._expected - self._done)
+        left = f"{seconds / 60:.0f} min" if seconds > 100 else f"{5 * math.ceil(seconds / 5)} s"
+        return f" ({self._done / self._expected:.0%} done, about {left} left)"
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from .errors import TerritoryError
 from .launcher import launcher_fault, require_matching_launcher
+from .workers import on_workers
 
 T = TypeVar("T")
 
@@ -47,6 +48,10 @@ def _whole_job() -> Any:
     return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
+def is_launched() -> bool:
+    return _whole_job() is not None
+
+
 def is_root() -> bool:
     return job_rank() == 0
 
@@ -70,10 +75,10 @@ def on_root(job: Callable[[], T]) -> T:
 
 
 def shared_out(job: Callable[[int], T], count: int) -> list[T]:
-    """`job` of 0 to `count` - 1, on whichever rank is free. Jobs must not communicate. All get every value."""
+    """`job` of 0 to `count` - 1, on whichever rank or core is free. Jobs must not communicate. All get every value."""
     comm = world()
     if comm is None:
-        return [job(index) for index in range(count)]
+        return on_workers(job, count) if not is_launched() else [job(index) for index in range(count)]
     from .job_queue import job_queue
 
     with abort_on_surprise(), job_queue(comm, count) as indices:

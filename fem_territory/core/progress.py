@@ -8,6 +8,15 @@ from contextlib import contextmanager
 log = logging.getLogger("fem_territory")
 
 
+def expect(work: float) -> None:
+    """Add to the job's work, so that the time that is left can be told. One unit is about that of mapping a model."""
+    log.debug("", extra={"expected": work})
+
+
+def advance(work: float) -> None:
+    log.debug("", extra={"done": work})
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hide the progress of work that is only a detail of a larger stage."""

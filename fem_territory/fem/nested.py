@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Bools, Floats
 from ..landscape.landscape import Pack
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import prolong_quadratic
@@ -29,10 +29,11 @@ class LevelState:
     health: guards.Health
     moved: float
     shape: Floats  # log u - potential, for this rank's packs, at all of the mesh's vertices
+    may_collapse: Bools  # for each pack
 
     @property
     def is_a_start(self) -> bool:
-        return bool(np.isfinite(self.moved) and not guards.collapsed(self.health, None).any())
+        return bool(np.isfinite(self.moved) and not (guards.collapsed(self.health, None) & self.may_collapse).any())
 
     @property
     def is_sound(self) -> bool:
@@ -176,15 +177,18 @@ class NestedNewton:
         moved = self._ranks.largest(space.integral(np.abs(np.exp(log_density) - reached.density)))
         health = guards.Health.of(newton.equations, reached.density)
         shape = space.to_mesh_order(log_density - coefficients.potential)
-        return LevelState(coefficients, reached, path.is_end(reached), health, moved if is_positive else np.inf, shape)
+        moved, may_collapse = (
+            moved if is_positive else np.inf,
+            guards.is_gathered_by_pulls(health) | (not self._has_bowls),
+        )
+        return LevelState(coefficients, reached, path.is_end(reached), health, moved, shape, may_collapse)
 
     def _require_steady_state(
         self, coarser: LevelState | None, last: LevelState, packs: tuple[Pack, ...], failure: str
     ) -> None:
         are_comparable = coarser is not None and coarser.is_complete and last.is_complete
         collapsed = guards.collapsed(last.health, coarser.health if coarser and are_comparable else None)
-        if self._has_bowls:
-            collapsed &= guards.is_gathered_by_pulls(last.health)
+        collapsed &= last.may_collapse
         if not last.is_complete:
             collapsed |= guards.collapsing(last.health, packs, self.meshes.size_m)
         has_stalled_under_load = not last.is_complete and last.health.load > guards.HIGH_LOAD

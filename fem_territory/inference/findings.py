@@ -17,8 +17,8 @@ _NOTABLE_CHANGE = 0.25
 def findings(fit: Fit, obstacle: str) -> Iterator[str]:
     if obstacle:
         yield (
-            "The likelihood was still rising where the search had to stop, so these estimates are at an edge and "
-            f"not at a maximum. Further on: {obstacle}"
+            "The likelihood was still rising where the search had to stop, so these estimates are not at a "
+            f"maximum, and log L is too low. {obstacle}"
         )
     yield from _of_parameters(fit)
     tops = [value for value in fit.starts if value is not None]

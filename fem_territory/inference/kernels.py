@@ -64,8 +64,11 @@ class Blur:
     def _to_lattice(count: int, width: float) -> csr_array:
         width = max(width, 0.5)
         beyond = np.floor(3 * width)
-        offsets = (np.arange(-beyond, count + beyond, max(1.2 * width, 1))[:, None] - np.arange(count)) / width
-        return csr_array(np.exp(-(offsets**2) / 2) * (np.abs(offsets) < 4) / width, dtype=np.float32)
+        nodes = np.arange(-beyond, count + beyond, max(1.2 * width, 1))[:, None]
+        pixels = np.rint(nodes).astype(np.int32) + np.arange(-(reach := int(4 * width)), reach + 1, dtype=np.int32)
+        weights = np.exp(-(((pixels - nodes) / width) ** 2) / 2, dtype=np.float32) * ((pixels >= 0) & (pixels < count))
+        entries = weights.ravel(), pixels.clip(0, count - 1).ravel(), pixels.shape[1] * np.arange(len(nodes) + 1)
+        return csr_array(entries, shape=(len(nodes), count)) / np.float32(width)
 
 
 @dataclass(frozen=True, eq=False)

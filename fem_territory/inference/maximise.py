@@ -16,7 +16,7 @@ from ..core.progress import log
 from .objective import Objective, bounds_and_scales, regularised
 
 TOLERANCE = 1e-4  # in log-likelihood
-_MAX_EVALUATIONS = 80
+MAX_EVALUATIONS = 80
 _MAX_FAILURES = 8
 _WIDEST = 1.0  # the furthest that a step may change a fix's log density, as a root mean square
 _NEAR = 0.15  # below this, the information is corrected instead of being worked out again
@@ -62,6 +62,7 @@ def maximise(
     curvature: Floats | None = None,
     held: Bools | None = None,
     tolerance: float = TOLERANCE,
+    evaluations: int = MAX_EVALUATIONS,
 ) -> Optimum:
     """Climb from `start`, which must have a likelihood. The `held` unknowns stay where they start."""
     low, high, scale = bounds_and_scales(objective.unknowns)
@@ -73,7 +74,7 @@ def maximise(
     if curvature is None or not curvature.size:
         curvature = regularised(objective.information(), objective.unknowns)
     radius, headroom, failures, obstacle = _WIDEST, np.full(len(theta), np.inf), 0, ""
-    for _ in range(_MAX_EVALUATIONS):
+    for _ in range(evaluations):
         log.debug("log L = %.2f", value)
         gain = bounded_step(curvature, gradient, low - theta, high - theta)[1]
         if gain < tolerance:
@@ -108,8 +109,10 @@ def maximise(
             curvature = regularised(information, objective.unknowns)
         theta, value, gradient = trial, new_value, new_gradient
         radius, headroom = min(max(radius, 3 * length), _WIDEST), 1.5 * headroom
+    else:
+        obstacle = obstacle or f"It had used the {evaluations} trials that it is allowed."
     gain = bounded_step(curvature, gradient, low - theta, high - theta)[1]
-    if gain < 0.05:  # a kink, as where a den sits on a fix, hides only the last digits
+    if gain < max(tolerance, 0.05):  # a kink, as where a den sits on a fix, hides only the last digits
         return Optimum(theta, value, gradient, curvature, gain)
     return Optimum(theta, value, gradient, curvature, 0.0, obstacle or "The likelihood is too rough to climb further.")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
-from .maximise import TOLERANCE, Optimum, maximise
+from .maximise import MAX_EVALUATIONS, TOLERANCE, Optimum, maximise
 from .objective import Objective
 from .unknowns import Parametrisation
 
@@ -68,12 +68,13 @@ def climb_from(
     start: Floats,
     curvature: Floats | None = None,
     tolerance: float = TOLERANCE,
+    evaluations: int = MAX_EVALUATIONS,
 ) -> Optimum:
     """`maximise`, retreating to weaker pulls from a start that has no steady state."""
     for _ in range(_RETREATS):
         try:
-            return maximise(objective, start, curvature, tolerance=tolerance)
+            return maximise(objective, start, curvature, tolerance=tolerance, evaluations=evaluations)
         except NoSolutionError:
             if np.array_equal(start, start := parametrisation.gentler(start)):
                 raise
-    return maximise(objective, start, tolerance=tolerance)
+    return maximise(objective, start, tolerance=tolerance, evaluations=evaluations)

@@ -1,26 +1,16 @@
-"""Climbing a likelihood whose bowls make many unknowns, with few solves.
+"""A likelihood of bowls that needs no solve, for rough refits near one that did.
 
-A solve adds only a smooth shape to each density. A stand-in holds that shape, so it is climbed with no solve at all.
-It is tilted to the true gradient, so the two have the same top.
+A solve adds only a smooth shape to each density, and a stand-in holds that shape.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import NoSolutionError
-from .maximise import Optimum, maximise
-from .objective import Objective, Unknown, regularised
 from .range_objective import RangeObjective
 from .unknowns import Parametrisation
-
-BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
-_ROUNDS = 8  # after which the coupling is too strong for stand-ins, and the likelihood itself is climbed
-_SHARES = (1.0, 0.5, 0.2)  # of a stand-in's step
 
 
 class HeldShapes:
@@ -54,53 +44,3 @@ class HeldShapes:
 def stand_in(objective: RangeObjective[Any], theta: Floats) -> RangeObjective[Any]:
     """For an objective that was last given `theta`."""
     return objective.with_shapes(HeldShapes(objective, theta) if objective.shapes else None)
-
-
-@dataclass(frozen=True, eq=False)
-class _Tilted:
-    level: Objective
-    theta: Floats
-    tilt: Floats
-
-    @property
-    def unknowns(self) -> Sequence[Unknown]:
-        return self.level.unknowns
-
-    @property
-    def count(self) -> float:
-        return self.level.count
-
-    def value(self, theta: Floats) -> float:
-        return self.level.value(theta) + float(self.tilt @ (theta - self.theta))
-
-    def gradient(self) -> Floats:
-        return self.level.gradient() + self.tilt
-
-    def information(self) -> Floats:
-        return self.level.information()
-
-
-def climb_by_stand_ins(objective: RangeObjective[Any], start: Floats, tolerance: float) -> Optimum:
-    theta, value = start, objective.value(start)
-    for _ in range(_ROUNDS):
-        gradient, level = objective.gradient(), stand_in(objective, theta)
-        level.value(theta)
-        curvature = regularised(level.information(), level.unknowns)
-        # Always to the very top, or a refit would remember the fixes that gave it its start.
-        top = maximise(_Tilted(level, theta, gradient - level.gradient()), theta, curvature, tolerance=BOWL_TOLERANCE)
-        gain = top.value - value
-        better = _first_better(objective, theta, top.theta - theta, value) if gain > BOWL_TOLERANCE else None
-        theta, value = better or (theta, value)
-        if gain < tolerance:
-            return replace(top, theta=theta, value=value, gain=0.0, obstacle="")
-        if better is None:
-            break
-    return maximise(objective, theta, tolerance=tolerance)
-
-
-def _first_better(objective: Objective, theta: Floats, step: Floats, value: float) -> tuple[Floats, float] | None:
-    for share in _SHARES:
-        with suppress(NoSolutionError):
-            if (reached := objective.value(trial := theta + share * step)) > value:
-                return trial, reached
-    return None

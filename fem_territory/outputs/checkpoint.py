@@ -1,6 +1,7 @@
 """Finished stages of a long run, kept so that a rerun after a kill can go on from them."""
 
 import json
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields, is_dataclass
@@ -13,6 +14,7 @@ from ..core.arrays import Floats
 from ..core.atomic import replace_file
 from ..core.parallel import job_rank, on_root
 from ..core.progress import log
+from ..core.workers import is_worker
 from ..inference.search import Memory
 
 T = TypeVar("T")
@@ -47,7 +49,7 @@ class Checkpoint:
             path.unlink(missing_ok=True)
 
     def _files(self) -> list[Path]:
-        """Teams of ranks that work side by side each keep their own."""
+        """Teams of ranks and workers that work side by side each keep their own."""
         return sorted(self._path.parent.glob(f"{self._path.name}*")) if self._path else []
 
     def _read(self) -> dict[str, Any]:
@@ -60,7 +62,8 @@ class Checkpoint:
 
     def _write(self) -> None:
         if self._path:
-            with replace_file(self._path.with_name(f"{self._path.name}{job_rank() or ''}")) as scratch:
+            writer = f"-{os.getpid()}" if is_worker() else job_rank() or ""
+            with replace_file(self._path.with_name(f"{self._path.name}{writer}")) as scratch:
                 scratch.write_text(json.dumps({"digest": self._digest, "stages": self._stages}), encoding="utf-8")
 
 

@@ -6,15 +6,16 @@ from statistics import fmean
 from typing import Any
 
 from ..analysis.fit.model import Requests
+from ..analysis.fit.objectives import refit_work
 from ..analysis.fit.predictor import best_predictor
 from ..analysis.fit.refits import refits
 from ..analysis.fit.territoriality import untested
 from ..analysis.fit.validation import scored
-from ..analysis.numerics import each_or_failure
+from ..analysis.numerics import or_failure
 from ..analysis.problem import Problem
 from ..core.atomic import check_destination, replace_files
 from ..core.parallel import on_root
-from ..core.progress import Stopwatch
+from ..core.progress import Stopwatch, advance, expect
 from ..core.text_files import write_json
 from ..inference.comparison import Comparison
 from ..inference.validation import BASELINES, BEST, contiguous_folds, gain_over
@@ -31,6 +32,7 @@ from .meshes import KeptMeshes
 from .validate import require_validatable, with_baselines
 
 ANSWERS_VERSION = 1
+_MIXTURE_WORK = 2.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,12 +56,14 @@ def analyse_study(stated: Definition, output: Path) -> Analysis:
     numerics, folds = KeptMeshes(definition).usual(), contiguous_folds(fixes)
     fitting = Fitting(definition, numerics, Requests(keys.starts, keys.seed), output, {"job": "analyse"})
 
-    fits, failed = fitting.split(problems, each_or_failure(fitting.fit, problems))
+    expect(sum(map(refit_work, problems)) + _MIXTURE_WORK)
+    fits, failed = fitting.fit_each(problems)
     fitted = [replace(definition.problems[fit.name], values=fit.parameters) for fit in fits]
-    outcomes = each_or_failure(lambda problem: refits(problem, numerics, folds, is_nested=True), fitted)
+    outcomes = [or_failure(lambda each: refits(each, numerics, folds, is_nested=True), problem) for problem in fitted]
     found, unscored = fitting.split(fitted, outcomes)
     candidates = {each[()].model.name: each for each in found}
     predictor = best_predictor(candidates, fixes, folds)
+    advance(_MIXTURE_WORK)
 
     notes: list[str] = []
     habitat = definition.problems[predictor.model if stated is definition else fits[-1].name]

@@ -8,12 +8,14 @@ from typing import Any, TypeVar
 
 from ..analysis.digests import data_digests
 from ..analysis.fit.model import Fitted, Requests, fit_model
+from ..analysis.fit.objectives import fit_work
 from ..analysis.fit.stored import stored_fit
 from ..analysis.fit.territoriality import assess_territoriality
 from ..analysis.numerics import Numerics, each_or_failure
 from ..analysis.problem import Problem
 from ..core.errors import InputError, NoSolutionError
 from ..core.parallel import on_root
+from ..core.progress import advance, expect
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..landscape.landscape import Landscape
@@ -28,6 +30,7 @@ from ..studyfile.record import make_record, model_digest, work_digest
 from .meshes import KeptMeshes
 
 T = TypeVar("T")
+_TEST_WORK = 1.0  # of the test of territoriality and the report
 
 
 def fit_study(
@@ -46,7 +49,7 @@ def fit_study(
         definition.require_few_pixels()
     requests = Requests(keys.starts, keys.seed, replicates, _widened(definition, wider) if wider else None)
     fitting = Fitting(definition, kept.usual(), requests, output, {"replicates": replicates, "wider": wider})
-    fits, failed = fitting.split(chosen, each_or_failure(fitting.fit, chosen))
+    fits, failed = fitting.fit_each(chosen)
     notes: list[str] = []
     best = Comparison.of(fits).best
     territoriality = fitting.territoriality(definition.problems[best.name], fits, notes)
@@ -72,8 +75,12 @@ class Fitting:
         digest = on_root(lambda: work_digest(definition, numerics.meshes, self._record | asked))
         self.checkpoint = Checkpoint(output and output / ".fem-territory-fit-progress.json", digest)
 
-    def fit(self, problem: Problem) -> Fit:
-        """With its folder written."""
+    def fit_each(self, problems: Sequence[Problem]) -> tuple[list[Fit], dict[str, str]]:
+        """With their folders written."""
+        expect(sum(map(fit_work, problems)) + _TEST_WORK)
+        return self.split(problems, each_or_failure(self._fit, problems, self._numerics.is_light(problems[0])))
+
+    def _fit(self, problem: Problem) -> Fit:
         definition, output, stopwatch = self._definition, self._output, self._numerics.stopwatch()
         remember = self.checkpoint.under("model", problem.model.name)
 
@@ -87,7 +94,9 @@ class Fitting:
             return fit
 
         work = partial(fit_model, problem, self._numerics, self._requests, stopwatch, remember)
-        return remember("fit", Fit, lambda: on_root(partial(finish, work())))
+        fit = remember("fit", Fit, lambda: on_root(partial(finish, work())))
+        advance(fit_work(problem))
+        return fit
 
     def split(
         self, problems: Sequence[Problem], outcomes: Sequence[T | NoSolutionError]

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.digests import data_digests
+from ..analysis.fit.objectives import refit_work
 from ..analysis.fit.validation import validate_baselines, validate_model
-from ..analysis.numerics import Numerics, each_or_failure
+from ..analysis.numerics import Numerics, or_failure
 from ..analysis.problem import Problem
 from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError
 from ..core.parallel import on_root
-from ..core.progress import log
+from ..core.progress import expect, log
 from ..inference.fit import Fit
 from ..inference.validation import BASELINES, FOLDS, KDES, contiguous_folds
 from ..model.keys import Values
@@ -39,7 +40,8 @@ def validate_study(definition: Definition, kept: KeptMeshes, model: str | None, 
         work = partial(validate_model, problem, numerics, folds, file.keys.fit.starts, file.keys.fit.seed, fitted)
         return checkpoint.under()(problem.model.name, dict, lambda: stored_method(work()))
 
-    named = dict(zip((problem.model.name for problem in chosen), each_or_failure(validate_one, chosen), strict=True))
+    expect(sum(refit_work(problem) * (2 - problem.model.has_bowl) for problem in chosen) + 1)
+    named = {problem.model.name: or_failure(validate_one, problem) for problem in chosen}
     methods = {name: each for name, each in named.items() if isinstance(each, dict)}
     failed = {name: str(each) for name, each in named.items() if isinstance(each, NoSolutionError)}
     result = with_baselines(definition, numerics, chosen, methods, failed)

@@ -1,21 +1,20 @@
 """A problem as something to maximise."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
-from ...inference.maximise import Optimum, maximise
+from ...inference.maximise import MAX_EVALUATIONS, Optimum, maximise
 from ...inference.objective import Slopes, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
-from ...inference.stand_in import BOWL_TOLERANCE, HeldShapes, climb_by_stand_ins, stand_in
+from ...inference.stand_in import HeldShapes, stand_in
 from ...inference.unknowns import Parametrisation, parametrise
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
@@ -30,8 +29,12 @@ from .objectives import (
     unsolved,
 )
 
+BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
 _REFIT_TOLERANCE = 5e-3
-_SOLVED_TOLERANCE, _SOLVED_REFIT_TOLERANCE = 2e-4, 3e-3  # for each fix, of bowls that need solving
+_SOLVED_TOLERANCE, _SOLVED_REFIT_TOLERANCE = 1e-4, 5e-4  # for each fix, of bowls that need solving
+_BRIEF_WORK = 1_000_000  # trials times vertices times packs
+_FEWEST_TRIALS = 9
+_ROUGH_TOLERANCE = 5e-4  # for each fix
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +44,34 @@ class Estimator:
     parametrisation: Parametrisation
     objective: Likelihood
     cheaper: Likelihood  # on the next coarser meshes, where there are any
+    bowl_tolerance: float = BOWL_TOLERANCE
 
     def search(self, starts: int = 1, seed: int = 0, remember: Memory = no_memory) -> Search:
         if not self.problem.model.has_bowl:
             return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember)
         # Bowls start beside their fixes, which leaves other starts nothing to find.
-        best = remember("best", Optimum, lambda: self._climb_bowls(self._unpulled_top(), _SOLVED_TOLERANCE))
+        best = remember("best", Optimum, lambda: self._climb_bowls(self.parametrisation.start))
         return Search(best, [best.value + best.gain])
 
-    def _unpulled_top(self) -> Floats:
-        """A start from which few solves are needed."""
-        start, objective = self.parametrisation.start, self.objective
-        is_risky = np.array([unknown.is_risky for unknown in objective.unknowns], bool)
-        if not isinstance(objective, RangeObjective) or objective.shapes is None or start[is_risky].any():
-            return start
-        return maximise(objective.with_shapes(None), start, held=is_risky, tolerance=BOWL_TOLERANCE).theta
-
-    def _climb_bowls(self, start: Floats, tolerance_per_fix: float) -> Optimum:
+    def _climb_bowls(self, start: Floats, is_refit: bool = False) -> Optimum:
         objective = self.objective
-        if isinstance(objective, RangeObjective) and objective.shapes and not isinstance(objective.shapes, HeldShapes):
-            with suppress(NoSolutionError):
-                return climb_by_stand_ins(objective, start, max(tolerance_per_fix * objective.count, 0.05))
-        return climb_from(objective, self.parametrisation, start, tolerance=BOWL_TOLERANCE)
+        if (
+            not isinstance(objective, RangeObjective)
+            or objective.shapes is None
+            or isinstance(objective.shapes, HeldShapes)
+        ):
+            return climb_from(objective, self.parametrisation, start, tolerance=self.bowl_tolerance)
+        # With solves the climb stops early. So a refit starts afresh, or it would remember the fixes that it lacks.
+        is_pull = np.array([unknown.is_risky for unknown in objective.unknowns], bool)
+        start = np.where(is_pull & is_refit, 0.0, start)
+        if not start[is_pull].any():
+            start = maximise(objective.with_shapes(None), start, held=is_pull, tolerance=BOWL_TOLERANCE).theta
+        tolerance = (_SOLVED_REFIT_TOLERANCE if is_refit else _SOLVED_TOLERANCE) * objective.count
+        trials = MAX_EVALUATIONS
+        if self.problem.is_brief:
+            affordable = _BRIEF_WORK // (len(objective.mesh.nodes) * len(self.problem.packs))
+            trials = min(max(affordable, _FEWEST_TRIALS), 30) // (3 if is_refit else 1)
+        return climb_from(objective, self.parametrisation, start, None, max(tolerance, BOWL_TOLERANCE), trials)
 
     def at_start(self) -> Optimum:
         """Where the start is known to be the top."""
@@ -71,12 +80,12 @@ class Estimator:
         return Optimum(theta, value, np.zeros(len(theta)), curvature, 0.0)
 
     def held_at(self, theta: Floats) -> "Estimator":
-        """One that is quicker to refit near these values, since it solves nothing again, where there is such."""
+        """For rough refits near these values. With bowls, it solves nothing again."""
         if not isinstance(self.objective, RangeObjective):
             return self
         self.objective.value(theta)
         held = stand_in(self.objective, theta)
-        return replace(self, objective=held, cheaper=held)
+        return replace(self, objective=held, cheaper=held, bowl_tolerance=_ROUGH_TOLERANCE * held.count)
 
     def solution(self, theta: Floats) -> Density:
         """For scoring: it is normalised no more finely than the search's."""
@@ -99,7 +108,7 @@ class Estimator:
         self.objective.weights = weights
         self.objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
         if self.problem.model.has_bowl:
-            return self._climb_bowls(near.theta, _SOLVED_REFIT_TOLERANCE)
+            return self._climb_bowls(near.theta, is_refit=True)
         return climb_from(
             self.objective, self.parametrisation, near.theta, near.curvature * weights.mean(), _REFIT_TOLERANCE
         )

@@ -37,6 +37,15 @@ def needs_solving(problem: Problem) -> bool:
     return not is_by_ranges(problem) or problem.model.uses_dens or bool(problem.landscape.barriers)
 
 
+def fit_work(problem: Problem) -> float:
+    """Roughly, in the units of `core.progress`."""
+    return (1.0 if is_by_ranges(problem) else 3.0) + needs_solving(problem)
+
+
+def refit_work(problem: Problem) -> float:
+    return 2.5 if needs_solving(problem) else 0.5
+
+
 @contextmanager
 def likelihood_of(
     problem: Problem, numerics: Numerics, parametrisation: Parametrisation, stopwatch: Stopwatch | None, is_alone: bool

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.progress import log
+from ...core.progress import advance, log
 from ...inference.maximise import Optimum
 from ...meshing.quadratic import QuadraticMesh
 from ...results.density import Density
 from ..numerics import Numerics, in_teams
 from ..problem import Problem
 from .estimator import Estimator, estimator_for
-from .objectives import unsolved
+from .objectives import refit_work, unsolved
 
 LeftOut = tuple[int, ...]  # groups of fixes, in the order in which they were taken out
 Refits = Mapping[LeftOut, Density]
@@ -43,11 +43,12 @@ def refits(problem: Problem, numerics: Numerics, groups: Ints, unit: str = "fold
                     held = estimator.held_at(best.theta)
                     for other in labels[:index] + labels[index + 1 :]:
                         refit((labels[index], other), held, best, own)
+                advance(refit_work(problem) / len(labels))
         return found
 
     mesh = QuadraticMesh.over(numerics.meshes)
     return {
         left_out: unsolved(problem, numerics, values, mesh, shapes)
-        for found in in_teams(work, len(labels), len(problem.packs))
+        for found in in_teams(work, len(labels), len(problem.packs), numerics.is_light(problem))
         for left_out, (values, shapes) in found.items()
     }

@@ -89,7 +89,7 @@ def _with_and_without_avoidance(
     null = replace(null, per_pack=tuple(name for name in problem.model.per_pack if name in null.parameters))
     alternative = replace(null, name=_ALTERNATIVE, terms=(*null.terms, avoidance))
     held = {key: problem.values[key] for key in problem.fixed if key in null.keys(problem.pack_names)}
-    without = replace(problem, model=null, values=held, fixed=frozenset(held), fit_dens=False)
+    without = replace(problem, model=null, values=held, fixed=frozenset(held), fit_dens=False, is_brief=True)
     with_it = replace(without, model=alternative, values=held | {"m": 0.0}, fixed=without.fixed | {"m"})
     found = [next((each for each in fitted if _is_fit_of(each, wanted)), None) for wanted in (without, with_it)]
     if found[0] and found[1]:
