@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from .report.scene import view
     from .results.field_maps import FieldMaps
     from .results.solution import Solution
+    from .study.analyse import Analysis
+    from .study.analyse_files import analyse
     from .study.compare import compare
     from .study.demo import write_demo
     from .study.init import write_study
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from .study.study import Study
 
 __all__ = [
+    "Analysis",
     "Comparison",
     "FieldMaps",
     "Fit",
@@ -42,6 +45,7 @@ __all__ = [
     "Study",
     "TerritoryError",
     "__version__",
+    "analyse",
     "compare",
     "field_maps",
     "score",
@@ -54,6 +58,8 @@ __all__ = [
 
 # Imported on first use, so that `--help` loads no numerical library.
 _HOMES = {
+    "Analysis": ".study.analyse",
+    "analyse": ".study.analyse_files",
     "Comparison": ".inference.comparison",
     "FieldMaps": ".results.field_maps",
     "field_maps": ".study.maps",

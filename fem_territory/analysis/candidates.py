@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..landscape.derived_layers import slope_of
+from ..landscape.fixes import Fixes
 from ..landscape.landscape import SLOPE, Landscape
 from ..meshing.sizing import size_for
 from ..model import bowl
@@ -42,13 +43,12 @@ def candidates(like: Problem, barriers: list[str]) -> dict[str, Problem]:
     return problems
 
 
-def mesh_size_for_bowls(problem: Problem) -> float:
+def mesh_size_for_bowls(fixes: Fixes, landscape: Landscape) -> float:
     """A bowl is exact on any mesh, which need only carry the scent: one to three edges along a typical radius."""
-    fixes, landscape = problem.observed, problem.landscape
     radii = [bowl.matching(fixes.points[own], 1.0)[bowl.RADIUS] for own in fixes.tracks().values()]
     radius, affordable = (
         float(np.median(radii)),
-        size_for(landscape.area.area, _AFFORDABLE_UNKNOWNS / len(problem.packs)),
+        size_for(landscape.area.area, _AFFORDABLE_UNKNOWNS / len(radii)),
     )
     size = np.clip(
         np.clip(affordable, radius / 3, radius), landscape.length_m / _MOST_EDGES_ACROSS, landscape.length_m / 16

@@ -15,50 +15,6 @@ from .app import AsJson, Column, MeshSize, ModelName, Output, Petsc, SolutionFol
 
 
 @app.command()
-def analyse(study: StudyPath, output: Output) -> None:
-    """The whole job."""
-    from ..study.analyse import analyse_study
-    from ..studyfile.definition import read_definition
-    from .results import show_answers
-    from .terminal import progress
-
-    with progress():
-        analysis = analyse_study(read_definition(study), output)
-    show_answers(analysis.answers, output)
-
-
-@app.command()
-def demo(output: Output = Path("demo")) -> None:
-    """Fit and report on a real DEM, with simulated fixes."""
-    from .terminal import progress, say
-
-    with progress():
-        path = ft.write_demo(output)
-    fit(path, output)
-    say("The fixes are simulated, from the model called full. For your own packs, start with `fem-territory init`.")
-
-
-@app.command()
-def init(
-    dem: Annotated[Path, Argument(metavar="DEM", help="A raster of heights, or a folder of tiles.")],
-    fixes: Annotated[list[Path], Argument(metavar="FIXES...", help="Tables, workbooks or point files.")],
-    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path("study.toml"),
-) -> None:
-    """Write a commented study file for a DEM and some fixes."""
-    from .results import show_check
-    from .terminal import progress, say
-
-    with progress():
-        path = ft.write_study(dem, fixes, output)
-        try:
-            found = ft.Study.load(path).check()
-        except ft.InputError as error:
-            raise ft.InputError(f"{path} is written, but needs an edit.\n{error}") from None
-    show_check(found)
-    say(f"\n{path} is written. Look it over, and then run: fem-territory fit {path} -o out")
-
-
-@app.command()
 def check(
     study: StudyPath,
     as_json: AsJson = False,

@@ -61,7 +61,8 @@ class Fixes:
         tracks = self.tracks()
         if self.times is None:
             return list(tracks)
-        first, last = np.array([self.times[own[[0, -1]]] for own in tracks.values()]).T
+        known = [self.times[own][~np.isnan(self.times[own])] for own in tracks.values()]
+        first, last = np.array([times[[0, -1]] if len(times) else (-np.inf, np.inf) for times in known]).T
         is_present = (first <= first[:, None]) & (last + _SAME_TIME_S >= first[:, None])
         counts = np.array([len(own) for own in tracks.values()])
         return np.array(list(tracks))[is_present[np.argmax(is_present @ (len(self) + counts))]].tolist()

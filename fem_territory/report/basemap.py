@@ -36,18 +36,20 @@ def outline_of(shape: shapely.Geometry) -> Outline:
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
 
 
-def new_map(landscape: Landscape, title: str) -> tuple[Figure, Axes]:
+def new_map(landscape: Landscape, title: str, on: Axes | None = None) -> tuple[Figure, Axes]:
     west, south, east, north = landscape.area.bounds
     longer = max(east - west, north - south)
     width, height = (max(_MAP_INCHES * side / longer, 1.5) for side in (east - west, north - south))
-    figure = Figure(figsize=(width, height))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(west, east), ylim=(south, north), aspect="equal")
+    axes = on or Figure(figsize=(width, height)).add_axes((0, 0, 1, 1))
+    axes.set(xlim=(west, east), ylim=(south, north), aspect="equal")
+    figure = axes.get_figure(root=True)
+    assert figure is not None
     axes.set_title(title, loc="left", fontsize=11, parse_math=False)
     system = f", {landscape.crs.name}" if landscape.crs.name != "unknown" else ""
     axes.set_xlabel(f"Easting (km{system})", fontsize=9, parse_math=False)
     axes.set_ylabel("Northing (km)", fontsize=9)
     axes.tick_params(labelsize=8)
-    for axis, inches in zip((axes.xaxis, axes.yaxis), figure.get_size_inches(), strict=True):
+    for axis, inches in zip((axes.xaxis, axes.yaxis), (width, height), strict=True):
         axis.set_major_locator(MaxNLocator(max(round(inches), 2), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.8g}"))
     draw_relief(axes, landscape)

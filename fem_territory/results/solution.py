@@ -15,6 +15,7 @@ from .store import read_density
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +37,12 @@ class Solution(Density):
         east, north = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         points = np.column_stack([east.ravel(), north.ravel()])
         return Probe(self, points).log_density(self, self.pack_names.index(pack)).reshape(east.shape)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the 50% and 95% ranges on the terrain, in the working CRS. By default that is in a new pyplot figure."""
+        from ..report.maps import plot_territories
+
+        return plot_territories(self, ax)
 
     def home_ranges(self, *levels: float) -> "GeoDataFrame":
         """The smallest regions that hold these shares of each pack's time: by default 0.5 and 0.95."""

@@ -1,5 +1,6 @@
 """`analyse`: the whole job, from a study to its answers."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import fmean
@@ -47,7 +48,7 @@ class Analysis:
         return f"<Analysis: {' '.join(self.answers['verdicts'])}>"
 
 
-def analyse_study(stated: Definition, output: Path) -> Analysis:
+def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ()) -> Analysis:
     definition = stated.with_candidates()
     problems, fixes, keys = definition.chosen(), definition.required_fixes(), definition.file.keys.fit
     require_validatable(definition, problems, (*BASELINES, BEST))
@@ -65,7 +66,7 @@ def analyse_study(stated: Definition, output: Path) -> Analysis:
     predictor = best_predictor(candidates, fixes, folds)
     advance(_MIXTURE_WORK)
 
-    notes: list[str] = []
+    notes = list(remarks)
     habitat = definition.problems[predictor.model if stated is definition else fits[-1].name]
     comparison = Comparison.of(fits, fitting.territoriality(habitat, fits, notes), failed, on_root(lambda: notes))
     methods = {name: stored_method(scored(each, fixes, folds)) for name, each in candidates.items()}
@@ -126,6 +127,7 @@ def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, An
         *comparison.warnings,
         *fit.warnings,
         *validation["warnings"],
+        *fit.record["warnings"],
     ]
     return {
         "format_version": ANSWERS_VERSION,

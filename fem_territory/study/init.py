@@ -2,12 +2,21 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from ..core.atomic import replace_file
 from ..core.errors import InputError
 from ..core.parallel import on_root
-from ..studyfile.draft import drafted_study
+from ..landscape.fixes import Fixes
+from ..landscape.landscape import Landscape
+from ..studyfile.draft.decisions import drafts_of
+from ..studyfile.draft.raw import RawFiles
+from ..studyfile.draft.text import MODELS, Draft
+
+_EDGES_ACROSS = 80, 300  # of the study area, at least and at most
 
 
 def write_study(
@@ -17,16 +26,39 @@ def write_study(
 
     Where the data leave something open the file is still written, and `Study.load` says which key settles it.
     """
-    target = Path(path) if Path(path).suffix and not Path(path).is_dir() else Path(path, "study.toml")
     tables = [fixes] if isinstance(fixes, str | os.PathLike) else fixes
-    on_root(lambda: _write(Path(dem), list(map(Path, tables)), target))
-    return target
+    return write_drafts(RawFiles(tuple(map(Path, tables)), Path(dem)), Path(path)).path
 
 
-def _write(dem: Path, fixes: list[Path], target: Path) -> None:
-    if target.exists():
-        raise InputError(f"{target} exists already. Remove it, or name another file with -o.")
-    if lacking := [path for path in (dem, *fixes) if not path.exists()]:
-        raise InputError(f"{lacking[0]} does not exist. Check the path.")
-    with replace_file(target) as scratch:  # which also makes the folder that the paths are relative to
-        scratch.write_text(drafted_study(dem, fixes, target), encoding="utf-8")
+def write_drafts(raw: RawFiles, path: Path) -> Draft:
+    """Returns that of the largest group."""
+    target = path if path.suffix and not path.is_dir() else path / "study.toml"
+    return on_root(lambda: _write(raw, target))
+
+
+def _write(raw: RawFiles, target: Path) -> Draft:
+    _require_new(target)
+    raw.require_sense()
+    stages = drafts_of(raw, target, _mesh_size_for_dens)
+    drafts = next(stages)
+    with suppress(InputError):
+        for decided in stages:
+            drafts = decided
+    for draft in drafts:
+        _require_new(draft.path)
+    for draft in drafts:
+        with replace_file(draft.path) as scratch:
+            scratch.write_text(draft.text() + MODELS, encoding="utf-8")
+    return drafts[0]
+
+
+def _require_new(path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path} exists already. Remove it, or name another file with -o.")
+
+
+def _mesh_size_for_dens(fixes: Fixes, landscape: Landscape) -> float:
+    """Unlike a bowl, a range about a den has to be resolved: two edges along the smallest one's radius."""
+    radius = min(np.sqrt(fixes.points[own].var(axis=0).sum()) for own in fixes.tracks().values())
+    coarsest, finest = (landscape.length_m / edges for edges in _EDGES_ACROSS)
+    return float(f"{np.clip(radius / 2, finest, coarsest):.2g}")

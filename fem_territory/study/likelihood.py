@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+from pandas import DataFrame
 
 from ..core.arrays import Floats
 from ..core.atomic import replace_file
@@ -13,6 +14,7 @@ from ..inference.likelihood import Score, score_fixes
 from ..landscape.crs import parse_crs
 from ..landscape.readers.columns import Columns
 from ..landscape.readers.fixes import FixReader
+from ..landscape.readers.tables import table_of_frame
 from ..landscape.table import Table
 from ..results.solution import Solution
 
@@ -21,7 +23,7 @@ _COLUMN = "log_density"
 
 def score(
     solution: Solution,
-    fixes: str | os.PathLike[str],
+    fixes: str | os.PathLike[str] | DataFrame,
     *,
     pack: str | None = None,
     x: str | None = None,
@@ -31,22 +33,23 @@ def score(
     skip_unscorable: bool = False,
     per_fix: str | os.PathLike[str] | None = None,
 ) -> Score:
-    """Score a table of fixes.
+    """Score fixes: a file, a DataFrame or a GeoDataFrame.
 
     `pack`, `x` and `y` name its columns where they are not plain, and `crs` is that of x and y. `sheet` picks a
     workbook's sheet or a vector file's layer. A fix outside the
     study area, or of a pack that the solution lacks, is an error unless `skip_unscorable` is set. `per_fix` names
     a CSV file to write: the table, with each row's log density.
     """
-    if per_fix is not None and Path(per_fix).resolve() == Path(fixes).resolve():
+    if per_fix is not None and not isinstance(fixes, DataFrame) and Path(per_fix).resolve() == Path(fixes).resolve():
         raise InputError(f"{per_fix} is the table of fixes itself. Give --per-fix another name.")
     landscape = solution.landscape
     columns = Columns("--{}", pack, x, y, None if crs is None else parse_crs(crs, "--crs"), time=())
     reader = FixReader(columns, landscape.crs, landscape.area, sheet)
-    table = reader.table(Path(fixes), as_text=per_fix is not None)
+    is_whole = per_fix is not None
+    table = table_of_frame(fixes) if isinstance(fixes, DataFrame) else reader.table(Path(fixes), as_text=is_whole)
     found = reader.fixes_in(table)
     if not len(found):
-        raise InputError(f"{fixes}: no row has both a pack and coordinates. Check --x and --y.")
+        raise InputError(f"{table.path}: no row has both a pack and coordinates. Check --x and --y.")
     remedy = "Pass --skip-unscorable to leave such rows out."
     is_stranger = found.positions_in(solution.pack_names) < 0
     if is_stranger.all() or (is_stranger.any() and not skip_unscorable):

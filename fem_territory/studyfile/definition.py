@@ -45,7 +45,7 @@ class Definition:
         problems, plan = candidates(self.chosen()[0], barriers), self.numerics.plan
         like = next(iter(problems.values()))
         if plan.size_m is None and plan.tolerance is None:
-            plan = replace(plan, size_m=mesh_size_for_bowls(like))
+            plan = replace(plan, size_m=mesh_size_for_bowls(like.observed, like.landscape))
         return Definition(
             self.file, replace(self.inputs, landscape=like.landscape), problems, self.numerics.under(plan)
         )

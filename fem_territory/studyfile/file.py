@@ -29,8 +29,14 @@ _TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'", 
 class StudyFile:
     path: Path
     keys: StudyKeys
+    is_from_flags: bool = False  # it is a draft, so messages name the command's flags
 
     def place(self, *key: str | int) -> str:
+        if self.is_from_flags:
+            if key[0] == "layers":
+                return f"--layer {key[1]}"
+            if key[:2] == ("landscape", "dem"):
+                return "--dem"
         return place(self.path, key)
 
     def locate(self, name: str) -> Path:

@@ -20,7 +20,8 @@ _PACKS = ("pack", "group")
 def reader_for(file: StudyFile, keys: TableKeys, section: str, frame: DemFrame, notes: list[str]) -> FixReader:
     time, order = (keys.time, keys.date_order) if isinstance(keys, FixesKeys) else ([], None)
     crs, times = file.crs(keys.crs, section), None if time is None else tuple(time)
-    columns = Columns(f"[{section}] {{}}", keys.pack, keys.x, keys.y, crs, times, order)
+    setting = "--{}" if file.is_from_flags else f"[{section}] {{}}"
+    columns = Columns(setting, keys.pack, keys.x, keys.y, crs, times, order)
     for path in file.locate_all(keys.file):
         if not path.exists():
             raise InputError(

@@ -6,19 +6,21 @@ from pyproj import CRS
 
 from ..core.errors import InputError
 from ..landscape.crs import WGS84, is_metric, is_true_to_scale, transform, utm_zone
-from ..landscape.readers.rasters import read_footprint
+from ..landscape.readers.rasters import RasterSource, read_footprint
 from .file import StudyFile
 from .fixes import reader_for
-from .sources import DemFrame, dem_source
-
-_EVERYWHERE = shapely.box(-1e8, -1e8, 1e8, 1e8)
+from .sources import EVERYWHERE, DemFrame, dem_source
 
 
 def read_frame(file: StudyFile) -> DemFrame:
     if file.keys.landscape.dem is None:
         crs = _stated_crs(file) or _crs_of_fixes(file)
-        return DemFrame(crs, crs, _EVERYWHERE, file.keys.landscape.bounds)
-    footprint, dem_crs = read_footprint(dem_source(file))
+        return DemFrame(crs, crs, EVERYWHERE, file.keys.landscape.bounds)
+    return frame_of_raster(file, dem_source(file))
+
+
+def frame_of_raster(file: StudyFile, source: RasterSource) -> DemFrame:
+    footprint, dem_crs = read_footprint(source)
     return DemFrame(_working_crs(file, footprint, dem_crs), dem_crs, footprint)
 
 
@@ -37,7 +39,7 @@ def _crs_of_fixes(file: StudyFile) -> CRS:
     keys = file.keys.fixes
     if keys is None:
         raise InputError(f'{file.place("landscape")}: with no dem and no fixes it needs a crs, such as "EPSG:32612".')
-    reader = reader_for(file, keys, "fixes", DemFrame(WGS84, WGS84, _EVERYWHERE), [])
+    reader = reader_for(file, keys, "fixes", DemFrame(WGS84, WGS84, EVERYWHERE), [])
     table = reader.table(file.locate_all(keys.file)[0])
     own = reader.columns.coordinates(table)[2]
     if own is None:

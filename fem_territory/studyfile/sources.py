@@ -12,6 +12,8 @@ from ..landscape.readers.vectors import read_shapes, repaired_polygons
 from .file import StudyFile
 from .keys.base import DemKeys, LayerKeys, VectorKeys
 
+EVERYWHERE = shapely.box(-1e8, -1e8, 1e8, 1e8)
+
 
 @dataclass(frozen=True)
 class DemFrame:
@@ -56,6 +58,7 @@ def raster_source(file: StudyFile, keys: DemKeys | LayerKeys, *key: str) -> Rast
         missing=keys.missing,
         classes=keys.classes if isinstance(keys, LayerKeys) else None,
         max_pixels=file.keys.limits.pixels,
+        flagged_as=key[-1] if file.is_from_flags else None,
     )
 
 

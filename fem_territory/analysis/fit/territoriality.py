@@ -94,7 +94,7 @@ def _with_and_without_avoidance(
     found = [next((each for each in fitted if _is_fit_of(each, wanted)), None) for wanted in (without, with_it)]
     if found[0] and found[1]:
         return found[0], found[1]
-    wanted_m = mesh_size_for_bowls(problem)
+    wanted_m = mesh_size_for_bowls(problem.observed, problem.landscape)
     while len(numerics.meshes.levels) > 2 and 2 * numerics.meshes.size_m <= wanted_m:
         numerics = numerics.on(numerics.meshes.coarser())
     small = memory("free")("fit", Candidate, partial(_fit, without, numerics))

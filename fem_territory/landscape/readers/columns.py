@@ -1,5 +1,6 @@
 """Which columns of a table hold the pack, the place and the time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -32,7 +33,8 @@ _PACKS = (
     _VAGUE_PACKS,
 )
 _TIMESTAMPS = ("timestamp", "datetime", "gpsfixtime", "acquisitiontime", "t")
-_DATES_AND_CLOCKS = (("utcdate", "utctime"), ("gmtdate", "gmttime"), ("date", "time"))
+_DATES_AND_CLOCKS = (("utcdate", "utctime"), ("gmtdate", "gmttime"), ("date", "time"), ("date", "hour"))
+_TIME_LIKE = re.compile(r"^(date|datum|fecha|when)|(date|datetime|timestamp|(local|fix|utc|gmt|gps|lmt)time)$")
 VISIBLE, VALID = "visible", "manuallymarkedvalid"
 OUTLIER_FLAGS = ("manuallymarkedoutlier", "algorithmmarkedoutlier", "importmarkedoutlier", "outlier")
 SIZES = ("size", "packsize", "groupsize")
@@ -92,11 +94,12 @@ class Columns:
                 found = [index for index in found if 2 * len(table.distinct(index)[1]) <= len(table)]
             if found:
                 return self._only(table, found, "pack")
-        if collar_name(table) or len(table.header) <= 2 + len(time_headings(table)):
+        if collar_name(table) or len(table.header) <= 2 + max(map(len, time_options(table)), default=0):
             return None
+        none = "false" if setting.startswith("[") else '""' if self.time != () else None  # scoring has no such choice
         raise InputError(
             f"{table.path}: no column plainly names the pack. Set {setting} to one of {listed(table.header, 20)}"
-            f"{', or to false where each file is one animal' if setting.startswith('[') else ''}."
+            + (f", or to {none} where each file is one animal." if none else ".")
         )
 
     def _axis(self, table: Table, axis: int, kind: tuple[tuple[str, ...], ...] | None) -> int:
@@ -122,12 +125,13 @@ def find(table: Table, keys: Sequence[str]) -> list[int]:
     return [index for index, heading in enumerate(table.header) if _key(heading) in keys]
 
 
-def time_headings(table: Table) -> tuple[str, ...]:
-    """The columns that most plainly hold the time."""
+def time_options(table: Table) -> list[tuple[str, ...]]:
+    """The columns that may hold the time, the plainest and finest first."""
+    options = []
     for names in (*((name,) for name in _TIMESTAMPS), *_DATES_AND_CLOCKS, ("date",), ("time",)):
         if all(found := [find(table, [name]) for name in names]):
-            return tuple(table.header[indices[0]] for indices in found)
-    return ()
+            options.append(tuple(table.header[indices[0]] for indices in found))
+    return options or [(heading,) for heading in table.header if _TIME_LIKE.search(_key(heading))]
 
 
 def collar_name(table: Table) -> str | None:

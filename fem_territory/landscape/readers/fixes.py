@@ -9,11 +9,11 @@ import shapely
 from pyproj import CRS
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import InputError
+from ...core.errors import InputError, listed
 from ..crs import transform, transform_many
 from ..fixes import Fixes, joined, numbered
 from ..table import Layout, Table, fold
-from .columns import OUTLIER_FLAGS, VALID, VISIBLE, Columns, collar_name, find
+from .columns import OUTLIER_FLAGS, VALID, VISIBLE, Columns, collar_name, find, time_options
 from .numbers import readings
 from .tables import read_table
 from .times import TimeError, parse_times
@@ -22,6 +22,7 @@ _TRUE = ("true", "t", "yes", "y", "1", "1.0", "1,0", "-1", "x", "wahr", "vrai", 
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "nein", "non")
 _UNSET = ("", "na", "n/a", "nan", "null")
 _SAMPLE = 2000
+_FAR_AWAY_M = 4e7
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,8 @@ class FixReader:
         fixes = fixes.without(_flagged(table)[fixes.rows], "flagged as an outlier")
         fixes = fixes.without(fixes.pack < 0, "no pack name")
         points = transform_many(fixes.points, crs, self.working_crs)
+        if crs.is_geographic:  # a projection cannot reach the far side of the Earth, where a collar may have been made
+            points[~np.isfinite(points).all(axis=1) & (np.abs(fixes.points) <= (180, 90)).all(axis=1)] = _FAR_AWAY_M
         if (lost := ~np.isfinite(points[:, 0] + points[:, 1])).any():
             x, y = fixes.points[lost.argmax()]
             raise InputError(
@@ -103,6 +106,12 @@ class FixReader:
         stated = [table.column(name, setting) for name in columns.time or ()]
         wanted = find(table, ["timestamp"])[:1] if columns.time is None else stated
         if not wanted:
+            if columns.time is None and (options := time_options(table)):
+                self.notes.append(
+                    f"{table.path.name} seems to have times, in {listed(options[0])}, but they are not read. The fixes "
+                    "then count as independent, so intervals and tests may be far too sure. "
+                    f"Name the column in {setting}, or set it to [] if they are independent."
+                )
             return None
         try:
             times = parse_times([table.raw(column) for column in wanted], columns.date_order)
@@ -111,7 +120,7 @@ class FixReader:
             problem = f'{table.place(error.index)}: "{cell}" {error}'
             if stated:
                 raise InputError(f"{problem}, or set {setting} = [] to use no times.") from None
-            self.notes.append(f"{problem}. Until then, no times are used.")
+            self.notes.append(f"{problem}. Until then, no times are used, so intervals may be far too narrow.")
             return None
         return None if np.isnan(times).all() else times
 

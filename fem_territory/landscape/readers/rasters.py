@@ -1,5 +1,6 @@
 """Reading the part of a raster file that lies under the study area."""
 
+import json
 import math
 import warnings
 from collections.abc import Iterator, Mapping
@@ -45,6 +46,13 @@ class RasterSource:
     missing: float | None = None
     classes: Mapping[int, float] | Literal["fit"] | None = None
     max_pixels: float = math.inf
+    flagged_as: str | None = None  # its name on the command line, where there is no study file to edit
+
+    def remedy(self, key: str, value: str | int) -> str:
+        """How the user would set one of its keys."""
+        if self.flagged_as is None:
+            return f"{{ file = ..., {key} = {json.dumps(value)} }}"
+        return {"band": f"--band {self.flagged_as}=", "crs": "--raster-crs ", "unit": "--dem-unit "}[key] + str(value)
 
     @property
     def label(self) -> str:
@@ -56,6 +64,11 @@ def read_footprint(source: RasterSource) -> tuple[shapely.Geometry, CRS]:
     with _opened(source) as tiles:
         outlines = [shapely.Polygon(apply(tile.transform, _corners(tile))) for tile in tiles]
         return shapely.union_all(outlines), _crs_of(source, tiles)
+
+
+def states_crs(source: RasterSource) -> bool:
+    with _opened(source) as tiles:
+        return all(tile.crs and (tile.crs.is_geographic or tile.crs.is_projected) for tile in tiles)
 
 
 def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, notes: list[str]) -> Raster:
@@ -133,7 +146,7 @@ def _crs_of(source: RasterSource, tiles: list[DatasetReader]) -> CRS:
         return source.crs
     stated = [horizontal(CRS.from_wkt(tile.crs.to_wkt())) for tile in tiles if tile.crs]
     if sum(crs.is_geographic or crs.is_projected for crs in stated) < len(tiles):
-        raise InputError(f'{source.label} states no CRS. Write it as {{ file = ..., crs = "EPSG:..." }}.')
+        raise InputError(f"{source.label} states no CRS. Write it as {source.remedy('crs', 'EPSG:...')}.")
     if not all(crs.equals(stated[0], ignore_axis_order=True) for crs in stated):
         raise InputError(f"{source.label}: the tiles differ in CRS. Merge them first, with gdalwarp.")
     return stated[0]
@@ -201,7 +214,7 @@ def _band_of(source: RasterSource, tile: DatasetReader) -> int:
     if source.band is None and tile.count == 1:
         return 1
     if source.band is None or not 1 <= source.band <= tile.count:
-        raise InputError(f"{source.label} has {tile.count} band(s). Choose one: {{ file = ..., band = 1 }}.")
+        raise InputError(f"{source.label} has {tile.count} band(s). Choose one: {source.remedy('band', 1)}.")
     return source.band
 
 
@@ -215,7 +228,7 @@ def _require_heights(source: RasterSource, values: Floats, under_area: Bools, no
     if (highest := np.fmax.reduce(values, axis=None, where=under_area, initial=0)) > _HIGHEST_M and source.unit is None:
         raise InputError(
             f"{source.label} rises to {highest:,.0f}, above any mountain. If it is in feet, write "
-            '{ file = ..., unit = "ft" }; if it really is in metres, unit = "m".'
+            f"{source.remedy('unit', 'ft')}; if it really is in metres, {source.remedy('unit', 'm')}."
         )
 
 

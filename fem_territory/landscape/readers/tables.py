@@ -1,11 +1,13 @@
 """Tables from delimited text, workbooks and vector files."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import CRS
 
 from ...core.decoding import TooLongError
 from ...core.errors import InputError, choices, listed
@@ -61,6 +63,23 @@ def _read_workbook(path: Path, layout: Layout) -> Table:
 
 def _read_points(path: Path, layout: Layout) -> Table:
     shapes, crs, fields = read_vector(path, str(path), layout.sheet, with_fields=True, max_features=layout.max_rows)
+    return _of_points(path, shapes, crs, fields)
+
+
+def table_of_frame(frame: pd.DataFrame) -> Table:
+    """Of a DataFrame, or of a GeoDataFrame of points. A named index counts as columns."""
+    path = Path("the data frame")
+    if frame.empty:
+        raise InputError("The data frame has no rows. It needs one for each fix.")
+    frame = frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
+    fields = {str(name): cells.astype(object).where(cells.notna(), None).to_numpy() for name, cells in frame.items()}
+    if geometry := getattr(frame, "active_geometry_name", None):
+        return _of_points(path, fields.pop(str(geometry)), frame.crs, fields)
+    cells = pd.DataFrame({at: list(map(_as_text, values)) for at, values in enumerate(fields.values())}, dtype=object)
+    return Table(path, list(fields), cells, 1 + np.arange(len(frame)))
+
+
+def _of_points(path: Path, shapes: np.ndarray, crs: CRS | None, fields: Mapping[str, np.ndarray]) -> Table:
     if (shapely.get_num_coordinates(shapes) > 1).any():
         raise InputError(f"{path} holds lines or polygons. Export the places as single points.")
     points, is_point = np.full((len(shapes), 2), np.nan), shapely.get_num_coordinates(shapes) == 1

@@ -33,11 +33,18 @@ _STAMP = re.compile(
 
 
 class TimeError(ValueError):
-    """A cell that is no date, or the first whose order is in doubt."""
+    """A cell that cannot be read as a time."""
 
     def __init__(self, index: int, reason: str) -> None:
         super().__init__(reason)
         self.index = index
+
+
+class DateOrderError(TimeError):
+    def __init__(self, index: int, orders: Sequence[str]) -> None:
+        options = " or ".join(f'"{name}"' for name in orders)
+        super().__init__(index, f"could be read in more than one order. Set date_order to {options}")
+        self.orders = orders
 
 
 def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floats:
@@ -50,6 +57,8 @@ def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floa
     parts = [
         [cell.strip() if any(map(str.isdigit, cell)) else "" for cell in map(str, each.tolist())] for each in columns
     ]
+    if len(parts) == 2 and all(re.fullmatch(r"\d{0,2}", cell) for cell in set(parts[1])):
+        parts[1] = [cell and f"{cell}:00" for cell in parts[1]]  # whole hours
     cells = [" ".join(row).strip() if row[0] else "" for row in zip(*parts, strict=True)]
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
     filled = np.flatnonzero(distinct != "")
@@ -57,7 +66,8 @@ def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floa
     try:
         seconds[filled] = _parse(distinct[filled], order) if len(filled) else []
     except TimeError as error:
-        raise TimeError(int((codes == filled[error.index]).argmax()), str(error)) from None
+        error.index = int((codes == filled[error.index]).argmax())
+        raise
     return seconds[codes]
 
 
@@ -130,8 +140,7 @@ def _days(dates: list[tuple[str, ...]], order: str | None) -> Floats:
     in_sequence = [days for days in possible.values() if _is_chronological(days)]
     if len(in_sequence) == 1:
         return in_sequence[0]
-    options = " or ".join(f'"{name}"' for name in possible)
-    raise TimeError(int(in_doubt.argmax()), f"could be read in more than one order. Set date_order to {options}")
+    raise DateOrderError(int(in_doubt.argmax()), list(possible))
 
 
 def _plain_date(date: tuple[str, ...], order: str) -> str:

@@ -12,7 +12,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError, choices, listed
 from ...landscape.crs import WGS84, is_metric, is_true_to_scale, parse_crs, transform
 from ...landscape.fixes import Fixes
-from ...landscape.readers.columns import Columns, time_headings
+from ...landscape.readers.columns import Columns, time_options
 from ...landscape.readers.fixes import FixReader, describe_dropped
 from ...landscape.readers.numbers import readings
 from ...landscape.readers.times import ORDERS, TimeError, parse_times
@@ -75,7 +75,8 @@ def read_track(
 
 
 def _time_columns(table: Table, stated: str | None, date_order: str | None) -> tuple[str, ...]:
-    names = time_headings(table) if stated is None else (stated,) if stated in table.header else stated.split("+")
+    plainest = next(iter(time_options(table)), ())
+    names = plainest if stated is None else (stated,) if stated in table.header else stated.split("+")
     found = [table.column(name.strip(), "--time") for name in names]
     try:
         if found and not np.isnan(parse_times([table.raw(each) for each in found], date_order)).all():

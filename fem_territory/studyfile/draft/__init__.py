@@ -1,0 +1,1 @@
+"""A first study file, from raw files. `init` and `analyse` share its decisions."""
