@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.special import stdtrit
 
 from ..core.arrays import Floats, Ints
@@ -13,6 +14,7 @@ _BLOCK_TIMES = 5  # a block's length, in correlation times
 _FEWEST_BLOCKS = 5  # for each pack
 _FEWEST_RUNS = 16
 _MOST_STORED_BLOCKS = 20  # for each pack
+_NO_SPREAD = 1e-3  # of what independent fixes would give
 NORMAL_95 = 1.959963984540054
 
 
@@ -97,6 +99,11 @@ class Sandwich:
         influence = sums @ naive * np.sqrt(count / max(count - (len(information) if lost is None else lost), 1))
         sandwich = influence.T @ influence
         covariance = sandwich + np.diag(np.maximum(np.diag(naive - sandwich), 0))
+        if len(information):  # with fewer blocks than unknowns, some directions seem to have no spread at all
+            unit = np.outer(*[np.diag(information) ** -0.5] * 2)
+            spreads, directions = eigh(covariance / unit, naive / unit)
+            unseen = naive / unit @ directions[:, spreads < _NO_SPREAD]
+            covariance = covariance + unit * (unseen @ unseen.T)
         carrying = np.abs(influence) > 0.01 * np.abs(influence).max(axis=0)
         quantiles = stdtrit(np.maximum(carrying.sum(axis=0) - 1, 2), 0.975)
         penalty = max(float(np.trace(sandwich @ information)), len(information))

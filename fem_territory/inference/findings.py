@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.errors import listed
+from ..model.bowl import ROUNDNESS
 from ..model.keys import Key
 from ..model.terms import IDLE_WITHOUT
 from .fit import Fit
@@ -12,6 +13,7 @@ from .fit import Fit
 _RIDGE_CORRELATION = 0.9
 _DISTINCT_TOPS = 1.0  # in log-likelihood
 _NOTABLE_CHANGE = 0.25
+_SHAPES = "bend_", ROUNDNESS  # at 0 these are a plain slope and a plain cone, which needs no warning
 
 
 def findings(fit: Fit, obstacle: str) -> Iterator[str]:
@@ -24,9 +26,10 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
     tops = [value for value in fit.starts if value is not None]
     if tops and np.ptp(tops) > _DISTINCT_TOPS:
         yield f"The starts ended up to {np.ptp(tops):.1f} apart in log L. Raise [fit] starts to be sure of the best."
-    if fit.influential and (first := fit.influential[0])["shift"] > 1 and "outliers" not in fit.terms:
+    shift = fit.influential[0]["shift"] / np.sqrt(np.median([*fit.inflation.values()] or 1)) if fit.influential else 0
+    if shift > 1 and "outliers" not in fit.terms:
         yield (
-            f"One fix ({first['place']}) moves the estimates by {first['shift']:.1f} standard errors. "
+            f"One fix ({fit.influential[0]['place']}) moves the estimates by {shift:.1f} standard errors. "
             'Check it, or add the term "outliers" so that no fix can dominate.'
         )
     if fit.bootstrap and fit.bootstrap["failed"]:
@@ -60,8 +63,8 @@ def _of_parameters(fit: Fit) -> Iterator[str]:
             "the estimate, or the likelihood is too rough there. A finer mesh may find it."
         )
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
-    if on_bound:
-        yield f"{listed(on_bound)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
+    if named := [key for key in on_bound if not key.startswith(_SHAPES)]:
+        yield f"{listed(named)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
     for second, first in IDLE_WITHOUT.items():
         if {first, second} <= set(fit.estimated) - {*unlimited, *on_bound}:
             covariance = fit.covariance[fit.estimated.index(first)][fit.estimated.index(second)]

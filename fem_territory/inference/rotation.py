@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
@@ -39,6 +40,14 @@ def rotation_test(tracks: Sequence[Floats], seed: int = 0) -> Rotation:
             most = max(most, float(table.max()))
     p_value = float(np.mean(overlaps <= overlaps[0] + 1e-9)) if most >= _LEAST_OVERLAP else 1.0
     return Rotation(p_value, float(overlaps[0]), float(overlaps.mean()), most >= _LEAST_OVERLAP)
+
+
+def spill(tracks: Sequence[Floats], area: shapely.Polygon) -> float:
+    """The share of fixes that turning takes out of the study area. They overlap less there, which costs power."""
+    offsets = [(track - track.mean(axis=0)) @ [1, 1j] for track in tracks]
+    turns = np.exp(1j * np.pi * np.arange(1, 8) / 4)[:, None]
+    turned = np.hstack([track.mean(axis=0) @ [1, 1j] + turns * own for track, own in zip(tracks, offsets, strict=True)])
+    return 1 - float(shapely.contains_xy(area, turned.real, turned.imag).mean())
 
 
 def _turned_roots(track: Floats) -> tuple[Ints, Floats]:

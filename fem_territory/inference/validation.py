@@ -21,12 +21,20 @@ KDES = ("kde", "kde_cv")
 BASELINES = ("uniform", *KDES)
 BEST = "best"  # the mixture of a model with familiarity, and its folder
 STRAY_SHARE = 0.01
+_TIE = 0.002  # in the score of a fix
 Prediction = tuple[Ints, Floats, Bools]  # some fixes, their log density, and which ranges each lies in
 
 
 def floored(log_density: Floats, area_km2: float) -> Floats:
     """A score by which no method wins or loses in its far tails."""
     return with_strays(log_density, STRAY_SHARE, area_km2)
+
+
+def best_first(scores: Mapping[str, float], sizes: Mapping[str, int]) -> list[str]:
+    """By mean held-out score, except that of the models that tie for the lead, the simplest takes it."""
+    ranked = sorted(scores, key=lambda name: -scores[name])
+    tied = [name for name in ranked if scores[name] >= scores[ranked[0]] - _TIE]
+    return sorted(ranked, key=lambda name: name != min(tied, key=sizes.__getitem__))
 
 
 def contiguous_folds(fixes: Fixes) -> Ints:

@@ -7,9 +7,10 @@ from typing import Any
 from ..core.errors import listed
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
-from ..inference.validation import BEST, gain_over
+from ..inference.validation import BEST, best_first, gain_over
 
 Validation = Mapping[str, Any]
+ONE_PACK = "The data have no power to test territoriality: there is one pack."
 _MISPLACED, _CUT = 1 / 3, 0.1
 _COVERAGE, _LEAST_PACK_COVERAGE = (0.90, 0.98), 0.8
 
@@ -17,8 +18,8 @@ _COVERAGE, _LEAST_PACK_COVERAGE = (0.90, 0.98), 0.8
 def scored_models(comparison: Comparison, validation: Validation) -> list[str]:
     """Those with a held-out score, the best first."""
     methods = validation.get("methods", {})
-    names = [fit.name for fit in comparison.fits if "floored_score" in methods.get(fit.name, ())]
-    return sorted(names, key=lambda name: -methods[name]["floored_score"])
+    sizes = {fit.name: len(fit.parameters) for fit in comparison.fits if "floored_score" in methods.get(fit.name, ())}
+    return best_first({name: methods[name]["floored_score"] for name in sizes}, sizes)
 
 
 def leader(comparison: Comparison, validation: Validation) -> Fit:
@@ -33,6 +34,8 @@ def verdicts(comparison: Comparison, validation: Validation) -> list[str]:
     found = [" ".join(_of_ranking(comparison, validation))]
     if comparison.territoriality:
         found.append(comparison.territoriality["statement"])
+    elif len(comparison.best.packs) == 1:
+        found.append(ONE_PACK)
     methods, name = validation.get("methods", {}), leader(comparison, validation).name
     if "predictor" in validation:
         weight = fmean(validation["predictor"]["familiarity"].values() or [0.0])
@@ -59,6 +62,8 @@ def _of_ranking(comparison: Comparison, validation: Validation) -> Iterator[str]
         yield (
             f'The model "{scored[0]}" best predicts held-out fixes, ahead of "{scored[1]}" by {gain:.3f} ± {error:.3f} '
             f"a fix{', which could be chance' * (gain < 2 * error)}."
+            if round(gain, 3) > 0
+            else f'The model "{scored[0]}" predicts held-out fixes as well as "{scored[1]}", and is no larger.'
         )
     criterion = comparison.criterion
     second = sorted(comparison.table(), key=lambda row: row[criterion])[1]
@@ -71,8 +76,10 @@ def _of_ranking(comparison: Comparison, validation: Validation) -> Iterator[str]
 
 def _against_kde(methods: Mapping[str, Any], name: str) -> str:
     gain, _, interval = gain_over(methods[name], methods["kde"])
-    ends = " (95% interval {:+.2f} to {:+.2f})".format(*interval) if interval else ""
-    return f"predicts {'better' if gain >= 0 else 'worse'} than a kernel density estimate, by {gain:+.2f} a fix{ends}"
+    ends = " (95% interval of the gain: {:+.2f} to {:+.2f})".format(*interval) if interval else ""
+    return (
+        f"predicts {'better' if gain >= 0 else 'worse'} than a kernel density estimate, by {abs(gain):.2f} a fix{ends}"
+    )
 
 
 def doubts(comparison: Comparison, validation: Validation) -> list[str]:
@@ -81,7 +88,7 @@ def doubts(comparison: Comparison, validation: Validation) -> list[str]:
     if fit.name in scored_models(comparison, validation):
         titles[fit.name] = f'The model "{fit.name}"' + " alone" * bool(titles)
     for name, title in titles.items():
-        if (loss := methods["kde"]["floored_score"] - methods[name]["floored_score"]) > 0:
+        if (loss := round(methods["kde"]["floored_score"] - methods[name]["floored_score"], 2)) > 0:
             found.append(f"{title} loses to a kernel density estimate (KDE) on held-out fixes, by {loss:.2f} a fix.")
     for name, title in list(titles.items())[:1]:
         found += _of_coverage(title, methods[name])

@@ -24,7 +24,7 @@ from ..outputs.destination import RESULT_FILES, require_room_for_fits
 from ..outputs.model_folder import write_results
 from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
 from ..outputs.validation import stored_method, write_validation
-from ..report.verdicts import doubts, leader, verdicts
+from ..report.verdicts import ONE_PACK, doubts, leader, verdicts
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
@@ -110,9 +110,8 @@ def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, An
         validation["predictor"]["familiarity"],
     )
     best, (gain, _, interval) = methods[BEST], gain_over(methods[BEST], methods["kde"])
-    reason = "The data have no power to test territoriality: there is one pack."
     test = comparison.territoriality or asdict(
-        untested(reason if len(fit.packs) < 2 else "Territoriality was not tested.")
+        untested(ONE_PACK if len(fit.packs) < 2 else "Territoriality was not tested.")
     )
     packs = {
         name: {"n_fixes": fit.packs[name]["n_fixes"], "familiarity_weight": weights.get(name, 0.0)}

@@ -14,7 +14,7 @@ from ...core.progress import log
 from ...inference.kernels import Kernels, grounds_for
 from ...inference.mixture import mixture_weights
 from ...inference.surroundings import surroundings
-from ...inference.validation import STRAY_SHARE, Prediction, floored, held_out_score
+from ...inference.validation import STRAY_SHARE, Prediction, best_first, floored, held_out_score
 from ...landscape.fixes import Fixes
 from ...results.density import Density
 from ...results.familiarity import Familiarity
@@ -71,14 +71,16 @@ def _chosen(candidates: Mapping[str, Refits], fixes: Fixes, folds: Ints, trials:
     """In each trial, the model that best predicts its training folds from each other."""
     like = next(iter(candidates.values()))[()]
     scores = {trial: dict.fromkeys(candidates, 0.0) for trial in trials}
+    counts = {trial: int((~np.isin(folds, trial)).sum()) for trial in trials}
     for pack, own in fixes.tracks().items():
         for fold in np.unique(folds[own]).tolist():
             places = like.locate(fixes.points[own[folds[own] == fold]])
             for trial in (trial for trial in trials if fold not in trial):
                 for name, found in candidates.items():
                     log_density = found[(*trial, fold)].log_at(places, pack)
-                    scores[trial][name] += float(floored(log_density, like.landscape.area_km2).sum())
-    return {trial: max(totals, key=totals.__getitem__) for trial, totals in scores.items()}
+                    scores[trial][name] += float(floored(log_density, like.landscape.area_km2).sum()) / counts[trial]
+    sizes = {name: len(found[()].parameters) for name, found in candidates.items()}
+    return {trial: best_first(means, sizes)[0] for trial, means in scores.items()}
 
 
 @dataclass(frozen=True, eq=False)

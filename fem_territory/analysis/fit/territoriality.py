@@ -14,7 +14,7 @@ from ...core.errors import listed
 from ...core.progress import log
 from ...inference.fit import Candidate
 from ...inference.ratio_tests import RatioTest, ratio_test
-from ...inference.rotation import Rotation, rotation_test
+from ...inference.rotation import Rotation, rotation_test, spill
 from ...inference.search import Memory
 from ...model.keys import Key
 from ...model.model import Model
@@ -27,6 +27,7 @@ from .estimator import estimator_for
 LEVEL = 0.05
 _SAME_GROUND = 0.8  # a mean overlap above which packs cannot be said to segregate
 _FEW_PACKS = 3
+_NOTABLE_SPILL = 0.05
 _NULL, _ALTERNATIVE = "free ranges", "free ranges and avoidance"
 
 
@@ -60,12 +61,15 @@ def assess_territoriality(
     if apart:
         packs, fitted = tuple(pack for pack in problem.packs if pack.name not in apart), ()
         problem = replace(problem, packs=packs, fixes=fixes.for_packs([pack.name for pack in packs]))
-    rotation = rotation_test([problem.observed.points[own] for own in problem.observed.tracks().values()], seed)
+    tracks = [problem.observed.points[own] for own in problem.observed.tracks().values()]
+    rotation = rotation_test(tracks, seed)
     if not rotation.can_meet:
         return untested("The data have no power to test territoriality: the packs live too far apart to meet.")
     small, large = _with_and_without_avoidance(problem, numerics, fitted, memory)
     test = ratio_test(small, large)
     statement = _statement(test.p_value, rotation, len(together))
+    if test.p_value < LEVEL <= rotation.p_value and spill(tracks, problem.landscape.area) > _NOTABLE_SPILL:
+        statement += " The ranges press against the study area's edge, where the test by rotation has little power."
     if apart:
         statement += f" The test leaves out {listed(apart)}, not tracked at the same time as the rest."
     return Territoriality(

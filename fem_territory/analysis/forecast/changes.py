@@ -31,7 +31,8 @@ def measure_changes(outcome: Outcome) -> Measured:
     if fit and outcome.slopes:
         sides = zip((then, now), outcome.slopes, strict=True)
         moves = (responses(solution, slopes, np.array(fit.covariance), prey) for solution, slopes in sides)
-        changes = Changes(changes.before, changes.after, Region.of(fit), *moves)
+        areas = then.landscape.area_km2, now.landscape.area_km2
+        changes = Changes(changes.before, changes.after, Region.of(fit), next(moves), next(moves), areas)
     later_fixes = outcome.scenario.later_fixes
     score = score_forecast(then, now, later_fixes) if later_fixes else None
     difference = Difference(before.grid, now)

@@ -110,6 +110,7 @@ class Changes:
     region: Region | None = None
     responses_before: Mapping[Holding, Floats] = field(default_factory=dict)
     responses_after: Mapping[Holding, Floats] = field(default_factory=dict)
+    areas_km2: tuple[float, float] = math.inf, math.inf  # of the study area, before and after
 
     def of_pack(self, name: str) -> dict[str, Change]:
         measures = dict.fromkeys(key[0] for key in self.after if key[0] != "pair")
@@ -130,13 +131,20 @@ class Changes:
         if after is None:
             return entry
         if self.region:
-            low, high = (after + end for end in self.region.span(self.responses_after[key]))
-            entry = replace(entry, after_interval=[max(low, 0.0) if after >= 0 else low, high])
+            ends = np.clip(after + np.array(self.region.span(self.responses_after[key])), *self._limits(key, 1, after))
+            entry = replace(entry, after_interval=ends.tolist())
         if before is None:
             return entry
         decimals = _DIGITS - math.ceil(math.log10(max(abs(before), abs(after)) or 1))
         entry = replace(entry, change=round(after - before, decimals) + 0.0)
         if self.region:  # the same parameters are wrong on both sides, so much of their error cancels
-            ends = self.region.span(self.responses_after[key] - self.responses_before[key])
-            entry = replace(entry, change_interval=[round(after - before + end, decimals) + 0.0 for end in ends])
+            span = np.array(self.region.span(self.responses_after[key] - self.responses_before[key]))
+            (least, most), (least_before, most_before) = self._limits(key, 1, after), self._limits(key, 0, before)
+            ends = np.clip(after - before + span, least - most_before, most - least_before)
+            entry = replace(entry, change_interval=[round(end, decimals) + 0.0 for end in ends.tolist()])
         return entry
+
+    def _limits(self, key: Holding, side: int, value: float) -> tuple[float, float]:
+        """What a measure cannot pass. The intervals are linear in the parameters, and know nothing of that."""
+        most = self.areas_km2[side] if key[0].startswith("area_") else 1.0 if key[0] == "pair" else math.inf
+        return 0.0 if value >= 0 else -math.inf, max(most, value)

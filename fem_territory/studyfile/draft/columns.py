@@ -75,7 +75,13 @@ def _with_times(draft: Draft, tables: list[Table], reader: FixReader) -> Draft:
             problems.append(f"{table.place(error.index)} {error}")
             continue
         draft = draft.with_key("fixes", "time", headings[0] if len(headings) == 1 else list(headings))
-        return draft.noting(f"Times were read from {listed(headings)}, since {problems[0]}.") if problems else draft
+        return (
+            draft.noting(
+                f"Times were read from {listed(headings)}, since the other columns of times could not be read."
+            )
+            if problems
+            else draft
+        )
     if problems:
         raise InputError(f'{problems[0]}, or name the column of times with --time. To use none, set --time "".')
     return draft

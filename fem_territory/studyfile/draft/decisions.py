@@ -138,7 +138,10 @@ def _of_group(draft: Draft, fixes: Fixes, frame: DemFrame, packs_read: int, mesh
     draft = replace(draft, keys={**draft.keys, **layers})
     for _, name in layers:
         draft = with_layer(draft, name, landscape)
-    return draft.with_key("mesh", "size", mesh_size(used, landscape), "metres. The report gives the mesh's error")
+    size = mesh_size(used, landscape)
+    return draft.with_key(
+        "mesh", "size", int(size) if size.is_integer() else size, "metres. The report gives the mesh's error"
+    )
 
 
 def _with_packs(draft: Draft, fixes: Fixes, packs_read: int) -> Draft:
