@@ -72,16 +72,16 @@ class Numerics:
                 yield solver
 
 
-def _start_petsc() -> None:
+def start_petsc() -> None:
     """All ranks must do it together."""
     with abort_on_surprise(), needing(*_DOLFINX):
         import_module("..fem.solver", __package__)
 
 
-def in_teams(work: Callable[[range], list[T]], count: int, packs: int, can_fork: bool = False) -> list[T]:
+def in_teams(work: Callable[[range], list[T]], count: int, packs: int) -> list[T]:
     """Jobs that solve. Ranks take packs first, and those that are left over take other jobs."""
-    _start_petsc()
-    return side_by_side(work, count, packs, can_fork)
+    start_petsc()
+    return side_by_side(work, count, packs)
 
 
 def or_failure(job: Callable[[Problem], T], problem: Problem) -> T | NoSolutionError:
@@ -97,7 +97,7 @@ def each_or_failure(
     job: Callable[[Problem], T], problems: Sequence[Problem], can_fork: bool = False
 ) -> list[T | NoSolutionError]:
     if can_fork and not is_launched():
-        _start_petsc()
+        start_petsc()
         return on_workers(lambda index: or_failure(job, problems[~index]), len(problems))[::-1]  # larger ones come last
     return in_teams(
         lambda share: [or_failure(job, problems[index]) for index in share], len(problems), len(problems[0].packs)

@@ -1,5 +1,6 @@
 """The command line: parse, call one function, display."""
 
+import gc
 import io
 import os
 import sys
@@ -14,13 +15,15 @@ def main() -> None:
     for pool in ("OMP", "OPENBLAS", "MKL", "BLIS"):
         os.environ.setdefault(f"{pool}_NUM_THREADS", "1")
 
+    gc.set_threshold(50_000)  # loading the libraries makes many objects and no garbage
+
     # A pack's name must not stop a run on a terminal that cannot show it.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
 
     from ..core.errors import TerritoryError
     from ..core.launcher import require_matching_launcher
-    from ..core.parallel import abort_on_surprise
+    from ..core.parallel import abort_on_surprise, is_launched
     from ..core.workers import use_all_cores
     from .app import app
 
@@ -30,7 +33,8 @@ def main() -> None:
     try:
         if sys.argv[1:2] != ["doctor"]:  # which reports it in its own way
             require_matching_launcher()
-        use_all_cores()
+        if not is_launched():
+            use_all_cores()
         with abort_on_surprise():
             app(prog_name="fem-territory")
     except TerritoryError as error:
@@ -41,3 +45,5 @@ def main() -> None:
     except MemoryError:
         print("Error: there is not enough memory. Raise [mesh] size, or use smaller rasters.", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # the last collection would only delay the exit

@@ -78,7 +78,7 @@ def shared_out(job: Callable[[int], T], count: int) -> list[T]:
     """`job` of 0 to `count` - 1, on whichever rank or core is free. Jobs must not communicate. All get every value."""
     comm = world()
     if comm is None:
-        return on_workers(job, count) if not is_launched() else [job(index) for index in range(count)]
+        return on_workers(job, count)
     from .job_queue import job_queue
 
     with abort_on_surprise(), job_queue(comm, count) as indices:

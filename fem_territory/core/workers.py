@@ -21,7 +21,7 @@ from .progress import log
 T = TypeVar("T")
 
 CORES = "FEM_TERRITORY_CORES"
-_MOST_BY_DEFAULT = 6
+_MOST_BY_DEFAULT, _FEW = 6, 5
 _PR_SET_PDEATHSIG = 1
 
 
@@ -44,16 +44,19 @@ def use_all_cores() -> None:
 
 
 def worker_count(jobs: int) -> int:
-    return 1 if _pool.is_worker else min(_pool.cores, jobs)
+    """A few jobs all start at once, so that no core waits idle for the last of them."""
+    if _pool.is_worker or _pool.cores == 1:
+        return 1
+    return jobs if jobs <= _FEW and not os.environ.get(CORES) else min(_pool.cores, jobs)
 
 
 def is_worker() -> bool:
     return _pool.is_worker
 
 
-def on_workers(job: Callable[[int], T], count: int) -> list[T]:
-    """`job` of 0 to `count` - 1, each on the next worker that is free."""
-    if worker_count(count) < 2:
+def on_workers(job: Callable[[int], T], count: int, is_light: bool = True) -> list[T]:
+    """`job` of 0 to `count` - 1, each on the next worker that is free. Jobs that need much memory take turns."""
+    if worker_count(count) < 2 or not is_light:
         return [job(index) for index in range(count)]
     context, _pool.job = multiprocessing.get_context("fork"), job
     records = context.Queue()

@@ -30,6 +30,7 @@ class SteadyShapes:
         self.solver, self.packs, self.every_pack = solver, solver.ranks.packs, solver.ranks.every_pack
         self._state: NestedState | None = None
         self._sensitivities: dict[int, Sensitivity] = {}
+        self._solved_for: dict[str, float] = {}
 
     @property
     def state(self) -> NestedState:
@@ -38,19 +39,23 @@ class SteadyShapes:
 
     def start_from(self, state: NestedState | None) -> None:
         """Go on from this state, with no trace of any other solve."""
-        self._state = state
+        self._state, self._solved_for = state, {}
         for level in self.solver.levels:
             level.equations.blocks.forget()
 
     def solve(self, parametrisation: Parametrisation, theta: Floats, fix_count: float) -> Floats:
         values = parametrisation.values(theta)
+        if values and values == self._solved_for:
+            self._parametrisation, self._theta = parametrisation, theta.astype(float)
+            return self.state.shape
+        self._solved_for = {}  # a failure leaves the equations elsewhere
         if not covers(self.solver.landscape.area, den_points(with_dens(self.solver.packs, values))).all():
             raise NoSolutionError("A den has left the study area. Give the dens, or widen the area.")
         tolerance = min(_VALUE_TOLERANCE / fix_count, 1e-6)
         state = self.solver.steady_state(values, self._state, persist=False, tolerance=tolerance)
         if state.correction is None:
             raise NoSolutionError("The mesh is too coarse for these values. Lower [mesh] size.")
-        self._state, self._sensitivities = state, {}
+        self._state, self._sensitivities, self._solved_for = state, {}, values
         self._parametrisation, self._theta = parametrisation, theta.astype(float)
         return state.shape
 

@@ -28,7 +28,7 @@ from .newton import Newton
 from .options import petsc_options, unused
 from .ranks import RankGrid
 from .settings import SolverSettings
-from .space import Space
+from .space import space_on
 
 _NEWTON_SHARE, _LOOSEST_NEWTON = 1e-3, 1e-5
 
@@ -63,7 +63,7 @@ class Solver:
             index == 0 or len(mesh.points) < settings.multigrid_from for index, mesh in enumerate(meshes.levels)
         ]
         spaces = [
-            Space(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines, is_factored)
+            space_on(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines, is_factored)
             for mesh, is_factored in zip(meshes.levels, are_factored, strict=True)
         ]
         assembler_for = FormAssembler if settings.assembly == "form" else EdgeAssembler

@@ -1,6 +1,8 @@
 """One mesh as DOLFINx holds it: this rank's vertices, their volumes, and the edges' weights."""
 
+from copy import copy
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import basix.ufl
 import numpy as np
@@ -21,6 +23,23 @@ from .forms import stiffness_form, volume_form
 from .ranks import RankGrid
 
 ORDERING = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
+
+_MOST_KEPT_VERTICES = 200_000
+_kept: "WeakKeyDictionary[Mesh, dict[tuple[float, bool], Space]]" = WeakKeyDictionary()
+
+
+def space_on(
+    mesh: Mesh, length_m: float, ranks: RankGrid, stopwatch: Stopwatch, lines: BarrierLines | None, is_factored: bool
+) -> "Space":
+    """On one rank, a modest mesh's space is built once for all the solvers that use it."""
+    if ranks.comm.size > 1 or len(mesh.points) > _MOST_KEPT_VERTICES:
+        return Space(mesh, length_m, ranks, stopwatch, lines, is_factored)
+    spaces = _kept.setdefault(mesh, {})
+    if (length_m, is_factored) not in spaces:
+        spaces[length_m, is_factored] = Space(mesh, length_m, ranks, stopwatch, lines, is_factored)
+    space = copy(spaces[length_m, is_factored])
+    space.ranks, space.comm = ranks, ranks.across_mesh
+    return space
 
 
 class Space:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -37,11 +36,19 @@ class Estimate:
     def standard_errors(self) -> Floats:
         return np.sqrt(np.diag(self.sandwich.covariance))
 
-    def profiled(self, objective: Objective, column: int, remember: Memory = no_memory) -> "Estimate":
-        """The same, with one more unknown's interval from its profile."""
+    def profiled(
+        self, objective: Objective, column: int, remember: Memory = no_memory, twin: Objective | None = None
+    ) -> "Estimate":
+        """With one more unknown's interval from its profile: that of the cheaper `twin`, if it finds both ends."""
         key, threshold = self.unknowns[column].key, float(self.sandwich.thresholds[column])
         log.debug("profile of %s", key)
-        work = partial(profile, objective, self.best, self.information, column, threshold)
+
+        def work() -> Profile:
+            found = twin and profile(twin, self.best, self.information, column, threshold)
+            if found and not found.unfinished:
+                return found
+            return profile(objective, self.best, self.information, column, threshold)
+
         return replace(self, profiles={**self.profiles, key: remember(f"profile {key}", Profile, work)})
 
     def intervals(self) -> dict[str, list[float | None]]:
@@ -56,13 +63,15 @@ class ObjectiveWithSlopes(Objective, Protocol):
     def slopes(self) -> Slopes: ...
 
 
-def estimate_at(objective: ObjectiveWithSlopes, best: Optimum, fixes: Fixes) -> tuple[Estimate, Slopes]:
-    """Of a fit to fixes."""
+def estimate_at(
+    objective: ObjectiveWithSlopes, best: Optimum, fixes: Fixes, twin: Objective | None = None
+) -> tuple[Estimate, Slopes]:
+    """Of a fit to fixes. The curvature comes from the cheaper `twin`, where there is one."""
     objective.value(best.theta)
     unknowns, slopes = tuple(objective.unknowns), objective.slopes()
     information = regularised(slopes.information, unknowns)
     if 0 < len(best.theta) <= MOST_FOR_EXACT_CURVATURE:
-        information = observed_information(objective, best.theta, information)
+        information = observed_information(twin or objective, best.theta, information)
     if fixes.times is None:
         return Estimate(unknowns, best, information, Sandwich.independent(information)), slopes
     blocks, interior = Blocks.of(fixes), is_interior(best.theta, unknowns)

@@ -2,8 +2,6 @@
 
 import numpy as np
 import shapely
-from scipy.signal import fftconvolve
-from scipy.stats import gaussian_kde, multivariate_normal
 
 from ..core.arrays import Floats
 from ..results.ranges import LEVELS, highest_density_regions
@@ -24,6 +22,9 @@ class Kde:
     """SciPy's Gaussian estimate, with a multiple of Scott's bandwidth, renormalised on the study area."""
 
     def __init__(self, points: Floats, area: shapely.Polygon, multiple: float = 1.0, grid: int = _GRID) -> None:
+        from scipy.signal import fftconvolve  # these two are slow to import, and most commands have no use for them
+        from scipy.stats import gaussian_kde, multivariate_normal
+
         points = _at_most(points, _MOST_KERNELS)
         self._kde = gaussian_kde(points.T, multiple * len(points) ** (-1 / 6))
         # Its integral is taken on a grid, over binned fixes.

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.optimize import lsq_linear
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import NoSolutionError
@@ -51,6 +50,8 @@ def _step_of(curvature: Floats, gradient: Floats, low: Floats, high: Floats, fre
         target, box = solve_triangular(root, gradient[free] * unit, lower=True), (low[free] / unit, high[free] / unit)
         scaled = solve_triangular(root.T, target)
         if (scaled < box[0]).any() or (scaled > box[1]).any():
+            from scipy.optimize import lsq_linear  # slow to import, and seldom needed
+
             scaled = lsq_linear(root.T, target, box, method="bvls").x
         step[free] = np.clip(scaled * unit, low[free], high[free])
     return step, float(gradient @ step - step @ curvature @ step / 2)

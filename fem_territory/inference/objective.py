@@ -63,3 +63,20 @@ def regularised(information: Floats, unknowns: Sequence[Unknown]) -> Floats:
     """The information, made invertible where the data say nothing of an unknown, as of m while beta is 0."""
     floor = 1e-6 / bounds_and_scales(unknowns)[2] ** 2 + 1e-10 * np.diag(information)
     return (information + information.T) / 2 + np.diag(floor)
+
+
+class Tilted:
+    """A cheaper twin of an objective, made to agree with it in value and slope at one point."""
+
+    def __init__(self, twin: Objective, theta: Floats, value: float, gradient: Floats) -> None:
+        self._twin, self._theta, self.unknowns, self.count = twin, theta, twin.unknowns, twin.count
+        self._offset, self.tilt = value - twin.value(theta), gradient - twin.gradient()
+
+    def value(self, theta: Floats) -> float:
+        return self._twin.value(theta) + self._offset + float(self.tilt @ (theta - self._theta))
+
+    def gradient(self) -> Floats:
+        return self._twin.gradient() + self.tilt
+
+    def information(self) -> Floats:
+        return self._twin.information()

@@ -30,7 +30,7 @@ from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from .fit import Fitting
 from .meshes import KeptMeshes
-from .validate import require_validatable, with_baselines
+from .validate import baselines, require_validatable, validation_of
 
 ANSWERS_VERSION = 1
 _MIXTURE_WORK = 2.0
@@ -71,7 +71,7 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     comparison = Comparison.of(fits, fitting.territoriality(habitat, fits, notes), failed, on_root(lambda: notes))
     methods = {name: stored_method(scored(each, fixes, folds)) for name, each in candidates.items()}
     methods[BEST] = stored_method(predictor.validated)
-    validation = with_baselines(definition, numerics, problems, methods, unscored, ["kde"])
+    validation = validation_of(definition, numerics, problems, methods, unscored, baselines(definition, ["kde"]))
     validation["predictor"] = {
         "model": predictor.model,
         "chosen_in_folds": predictor.chosen_in_folds,

@@ -1,6 +1,7 @@
 """`solve`: a study's models at the values that it states."""
 
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,10 @@ def solve_each(definition: Definition, model: str | None, output: Path) -> list[
     chosen = definition.chosen(model)
     _require_solvable(definition, chosen, output)
     numerics = KeptMeshes(definition).for_solving()
-    return each_or_failure(lambda problem: _solve(definition, problem, numerics, output)[1], chosen)
+    import_module("..outputs.model_folder", __package__)  # once, and not in each worker
+    return each_or_failure(
+        lambda problem: _solve(definition, problem, numerics, output)[1], chosen, numerics.is_light(chosen[0])
+    )
 
 
 def _require_solvable(definition: Definition, chosen: Sequence[Problem], output: Path | None) -> None:

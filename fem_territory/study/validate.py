@@ -1,6 +1,6 @@
 """`validate`: scoring a study's models on fixes that they were not fitted to."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -9,12 +9,13 @@ from typing import Any
 from ..analysis.digests import data_digests
 from ..analysis.fit.objectives import refit_work
 from ..analysis.fit.validation import validate_baselines, validate_model
-from ..analysis.numerics import Numerics, or_failure
+from ..analysis.numerics import Numerics, or_failure, start_petsc
 from ..analysis.problem import Problem
 from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError
 from ..core.parallel import on_root
 from ..core.progress import expect, log
+from ..core.workers import on_workers
 from ..inference.fit import Fit
 from ..inference.validation import BASELINES, FOLDS, KDES, contiguous_folds
 from ..model.keys import Values
@@ -24,6 +25,8 @@ from ..outputs.validation import FORMAT_VERSION, stored_method, write_validation
 from ..studyfile.definition import Definition
 from ..studyfile.record import make_record, model_digest, work_digest
 from .meshes import KeptMeshes
+
+Baselines = tuple[dict[str, dict[str, Any]], list[str]]  # as they are stored, with their warnings
 
 
 def validate_study(definition: Definition, kept: KeptMeshes, model: str | None, output: Path | None) -> dict[str, Any]:
@@ -41,10 +44,17 @@ def validate_study(definition: Definition, kept: KeptMeshes, model: str | None, 
         return checkpoint.under()(problem.model.name, dict, lambda: stored_method(work()))
 
     expect(sum(refit_work(problem) * (2 - problem.model.has_bowl) for problem in chosen) + 1)
-    named = {problem.model.name: or_failure(validate_one, problem) for problem in chosen}
+    jobs: list[Callable[[], Any]] = [
+        partial(baselines, definition),
+        *(partial(or_failure, validate_one, problem) for problem in chosen),
+    ]
+    start_petsc()
+    is_side_by_side = len(chosen) > 1 and numerics.is_light(chosen[0])  # one model's folds are shared out instead
+    rivals, *outcomes = on_workers(lambda at: jobs[at](), len(jobs), is_side_by_side)
+    named = dict(zip((problem.model.name for problem in chosen), outcomes, strict=True))
     methods = {name: each for name, each in named.items() if isinstance(each, dict)}
     failed = {name: str(each) for name, each in named.items() if isinstance(each, NoSolutionError)}
-    result = with_baselines(definition, numerics, chosen, methods, failed)
+    result = validation_of(definition, numerics, chosen, methods, failed, rivals)
     if output is not None:
         on_root(lambda: write_validation(output, result))
         on_root(lambda: refresh_report(output))
@@ -59,19 +69,24 @@ def require_validatable(definition: Definition, chosen: Sequence[Problem], reser
         raise InputError(f"{definition.file.place('fixes')}: {count} fixes are too few for {FOLDS} folds.")
 
 
-def with_baselines(
+def baselines(definition: Definition, kdes: Sequence[str] = KDES) -> Baselines:
+    log.info("Validating the kernel density estimates")
+    fixes = definition.required_fixes()
+    found, warnings = validate_baselines(fixes, definition.inputs.landscape.area, contiguous_folds(fixes), kdes)
+    return {name: stored_method(each) for name, each in found.items()}, warnings
+
+
+def validation_of(
     definition: Definition,
     numerics: Numerics,
     chosen: Sequence[Problem],
     methods: dict[str, dict[str, Any]],
     failed: dict[str, str],
-    kdes: Sequence[str] = KDES,
+    rivals: Baselines,
 ) -> dict[str, Any]:
     """What `validation.json` holds."""
-    log.info("Validating the kernel density estimates")
     file, fixes, data = definition.file, definition.required_fixes(), data_digests(chosen[0], numerics.meshes)
-    baselines, warnings = validate_baselines(fixes, definition.inputs.landscape.area, contiguous_folds(fixes), kdes)
-    methods = methods | {name: stored_method(each) for name, each in baselines.items()}
+    methods, warnings = methods | rivals[0], rivals[1]
     return {
         "format_version": FORMAT_VERSION,
         "scores": {name: method["score"] for name, method in methods.items() if "score" in method},

@@ -1,17 +1,18 @@
 """A problem as something to maximise."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
 from ...inference.maximise import MAX_EVALUATIONS, Optimum, maximise
-from ...inference.objective import Slopes, regularised
+from ...inference.objective import Slopes, Tilted, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
 from ...inference.stand_in import HeldShapes, stand_in
@@ -34,6 +35,8 @@ _REFIT_TOLERANCE = 5e-3
 _SOLVED_TOLERANCE, _SOLVED_REFIT_TOLERANCE = 1e-4, 5e-4  # for each fix, of bowls that need solving
 _BRIEF_WORK = 1_000_000  # trials times vertices times packs
 _FEWEST_TRIALS = 9
+_TWIN_FROM_VERTICES, _TWIN_TOLERANCE = 10_000, 0.02
+_MOST_TILT = 1.0  # in standard errors
 _ROUGH_TOLERANCE = 5e-4  # for each fix
 
 
@@ -96,8 +99,11 @@ class Estimator:
         values = objective.parametrisation.values(theta)
         return unsolved(problem, self.numerics, values, objective.mesh, objective.normalised_shapes())
 
-    def refit(self, weights: Floats, near: Optimum) -> Optimum:
-        """The optimum with each fix counted this many times. Dens that came from the fixes are found again."""
+    def refit(self, weights: Floats, near: Optimum, trusts_twin: bool = False) -> Optimum:
+        """The optimum with each fix counted this many times. Dens that came from the fixes are found again.
+
+        With `trusts_twin`, that of the coarser meshes will do.
+        """
         fixes = self.problem.observed
         dens: dict[str, float] = {}
         for index, pack in enumerate(self.problem.packs):
@@ -105,16 +111,35 @@ class Estimator:
             if pack.den_source == "fixes" and weights[own].any():
                 points = np.repeat(fixes.points[own], weights[own].astype(int), axis=0)
                 dens |= den_values(pack.name, central_place(points, self.problem.landscape.area))
-        self.objective.weights = weights
-        self.objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
+        for objective in (self.objective, self.cheaper):
+            objective.weights = weights
+            objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
         if self.problem.model.has_bowl:
             return self._climb_bowls(near.theta, is_refit=True)
-        return climb_from(
-            self.objective, self.parametrisation, near.theta, near.curvature * weights.mean(), _REFIT_TOLERANCE
-        )
+        near = replace(near, curvature=near.curvature * weights.mean())
+        if self._has_thrifty_twin:
+            with suppress(NoSolutionError):
+                near = maximise(self.cheaper, near.theta, near.curvature, tolerance=_TWIN_TOLERANCE)
+                if trusts_twin and not near.obstacle:
+                    self.objective.value(near.theta)
+                    return near
+        return climb_from(self.objective, self.parametrisation, near.theta, near.curvature, _REFIT_TOLERANCE)
 
-    def estimate(self, best: Optimum) -> tuple[Estimate, Slopes]:
-        return estimate_at(self.objective, best, self.problem.observed)
+    @property
+    def _has_thrifty_twin(self) -> bool:
+        return self.cheaper is not self.objective and len(self.numerics.meshes.finest.points) >= _TWIN_FROM_VERTICES
+
+    def twin_near(self, best: Optimum) -> Tilted | None:
+        """For curvatures and profiles. None where the coarser meshes would save little, or would move the top."""
+        if self._has_thrifty_twin and len(best.theta):
+            with suppress(NoSolutionError):
+                twin = Tilted(self.cheaper, best.theta, best.value, best.gradient)
+                if twin.tilt @ np.linalg.solve(best.curvature, twin.tilt) <= _MOST_TILT**2:
+                    return twin
+        return None
+
+    def estimate(self, best: Optimum, twin: Tilted | None = None) -> tuple[Estimate, Slopes]:
+        return estimate_at(self.objective, best, self.problem.observed, twin)
 
     @property
     def dens_from_fixes(self) -> int:

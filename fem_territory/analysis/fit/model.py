@@ -61,11 +61,12 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         log.info("Fitting %s: intervals", name)
         mesh_error = 2 * abs(objective.value(best.theta) - objective.unextrapolated_value())
         state = objective.shapes.state if objective.shapes else None
-        estimate, slopes = estimator.estimate(best)
+        twin = estimator.twin_near(best)
+        estimate, slopes = estimator.estimate(best, twin)
         for column, key in enumerate(estimate.keys):  # where there are many, only those that the packs share
             is_wanted = len(estimate.keys) <= MOST_FOR_EXACT_CURVATURE or Key.parse(key).owner is None
             if is_wanted and not problem.model.has_bowl:
-                estimate = estimate.profiled(objective, column, remember)
+                estimate = estimate.profiled(objective, column, remember, twin)
         ridge = _ridge(estimator, estimate, remember)
 
     fitted = replace(problem, values=estimator.parametrisation.values(best.theta))

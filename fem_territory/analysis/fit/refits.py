@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.progress import advance, log
+from ...core.workers import on_workers
 from ...inference.maximise import Optimum
 from ...meshing.quadratic import QuadraticMesh
 from ...results.density import Density
@@ -26,29 +27,38 @@ def refits(problem: Problem, numerics: Numerics, groups: Ints, unit: str = "fold
     """
     labels: list[int] = np.unique(groups).tolist()
 
-    def refit(left_out: LeftOut, estimator: Estimator, near: Optimum, found: _Found) -> Optimum:
-        best = estimator.refit((~np.isin(groups, left_out)).astype(float), near) if left_out else near
+    def refit(
+        left_out: LeftOut, estimator: Estimator, near: Optimum, found: _Found, trusts_twin: bool = False
+    ) -> Optimum:
+        best = estimator.refit((~np.isin(groups, left_out)).astype(float), near, trusts_twin) if left_out else near
         density = estimator.solution(best.theta)
         found[left_out] = dict(density.parameters), density.shapes
         return best
 
-    def work(share: range) -> list[_Found]:
-        found: list[_Found] = [{} for _ in share]
-        with estimator_for(problem, numerics) as estimator:
-            whole = refit((), estimator, estimator.at_start(), found[0])
-            for index, own in zip(share, found, strict=True):
-                log.info("Validating %s: %s %d of %d", problem.model.name, unit, index + 1, len(labels))
-                best = refit((labels[index],), estimator, whole, own)
-                if is_nested:
-                    held = estimator.held_at(best.theta)
-                    for other in labels[:index] + labels[index + 1 :]:
-                        refit((labels[index], other), held, best, own)
-                advance(refit_work(problem) / len(labels))
+    def without(index: int, estimator: Estimator, whole: Optimum, trusts_twin: bool) -> _Found:
+        log.info("Validating %s: %s %d of %d", problem.model.name, unit, index + 1, len(labels))
+        found: _Found = {}
+        best = refit((labels[index],), estimator, whole, found, trusts_twin)
+        if is_nested:
+            held = estimator.held_at(best.theta)
+            for other in labels[:index] + labels[index + 1 :]:
+                refit((labels[index], other), held, best, found)
+        advance(refit_work(problem) / len(labels))
         return found
+
+    def work(share: range) -> list[_Found]:
+        on_all: _Found = {}
+        with estimator_for(problem, numerics) as estimator:
+            whole = refit((), estimator, estimator.at_start(), on_all)
+            trusts_twin = estimator.twin_near(whole) is not None
+            each = on_workers(
+                lambda at: without(share[at], estimator, whole, trusts_twin), len(share), numerics.is_light(problem)
+            )
+        return [on_all | each[0], *each[1:]]
 
     mesh = QuadraticMesh.over(numerics.meshes)
     return {
         left_out: unsolved(problem, numerics, values, mesh, shapes)
-        for found in in_teams(work, len(labels), len(problem.packs), numerics.is_light(problem))
+        for found in in_teams(work, len(labels), len(problem.packs))
         for left_out, (values, shapes) in found.items()
     }
