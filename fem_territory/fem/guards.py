@@ -8,8 +8,11 @@ from scipy.spatial import KDTree
 from ..core.arrays import Bools, Floats
 from ..core.errors import NoSolutionError, listed
 from ..landscape.landscape import Pack, den_points
+from ..meshing.mesh import Mesh
+from .coefficients import Coefficients
 from .continuation import NO_OVER_MARKING, Waypoint
 from .equations import Equations
+from .space import Space
 
 HIGH_LOAD = 0.9
 BLOWN_LOAD = 0.99
@@ -18,6 +21,10 @@ BLOWN_AMPLIFICATION = 10.0
 COLLAPSED_SHARE = 0.5
 CROWDED_DEN = 3.0
 COARSE_ERROR = 0.02
+# The fall in log u across one edge of a border. Newton stalls near the first, and beyond the second finds false states.
+STALLING_DROP, FALSE_DROP = 8.0, 20.0
+_SAFE_DROP = 2.5  # as `safe_length` reckons it, from mean densities
+_OCCUPIED = 0.1  # of the mean density that a pack's animals meet
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,30 @@ def collapsing(health: Health, packs: tuple[Pack, ...], size_m: float) -> Bools:
     """At a stall, which packs were driving each other into a spike, on dens that the mesh cannot tell apart."""
     dens = den_points(packs)
     return (KDTree(dens).query(dens, k=2)[0][:, 1] < size_m) & (health.den_crowding > CROWDED_DEN)
+
+
+def border_drop(space: Space, mesh: Mesh, coefficients: Coefficients, shape: Floats, density: Floats) -> float:
+    """The most that scent changes log u across an edge that starts on a pack's own ground."""
+    scented = shape + space.to_mesh_order(coefficients.homing * coefficients.distance)
+    are_occupied = space.to_mesh_order(density) > _OCCUPIED * space.integral(density**2)[:, None]
+    drops = [
+        np.abs(np.diff(row[mesh.edges[is_occupied[mesh.edges].any(axis=1)]])).max(initial=0)
+        for row, is_occupied in zip(scented, are_occupied, strict=True)
+    ]
+    return space.ranks.largest(np.array(drops))
+
+
+def safe_length(space: Space, coefficients: Coefficients, density: Floats) -> float:
+    """The edge, in units of L, that would hold a border between packs as dense as these."""
+    return _SAFE_DROP / space.ranks.largest(space.integral(coefficients.scent_response * density**2))
+
+
+def sharp_borders_error(size_m: float, safe_size_m: float) -> NoSolutionError:
+    return NoSolutionError(
+        f"The borders are too sharp for a mesh of {size_m:.0f} m. Lower beta to {100 * safe_size_m / size_m:.2g}% of "
+        f"the value given, or lower [mesh] size to {float(f'{safe_size_m:.2g}'):g} m. "
+        "Borders this sharp hardly move as beta grows."
+    )
 
 
 def blow_up_error(health: Health, reached: Waypoint) -> NoSolutionError:

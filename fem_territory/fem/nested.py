@@ -15,6 +15,8 @@ from .continuation import WAYPOINT_TOLERANCE, WHOLE_MODEL, Path, Waypoint
 from .newton import Newton
 
 _MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
+_REACH_MARGIN = 1.25  # halving the mesh doubles the beta that it holds, to within this
+_SAFE_REACH = 0.6
 
 CoefficientsOn = Callable[[int], Coefficients]
 
@@ -59,8 +61,8 @@ class NestedState:
 
 
 class NestedNewton:
-    def __init__(self, meshes: NestedMeshes, levels: list[Newton], has_bowls: bool) -> None:
-        self.meshes, self.levels, self._has_bowls = meshes, levels, has_bowls
+    def __init__(self, meshes: NestedMeshes, levels: list[Newton], has_bowls: bool, length_m: float) -> None:
+        self.meshes, self.levels, self._has_bowls, self._length_m = meshes, levels, has_bowls, length_m
         self._ranks = levels[0].equations.space.ranks
 
     def from_nothing(
@@ -91,8 +93,11 @@ class NestedNewton:
             is_needed = index >= min(1, len(self.levels) - 2)
             if is_hopeless or (is_needed and not persist and not outcomes[-1].is_complete):
                 break
+            if is_needed:
+                self._require_reach(index, outcomes[-1], packs)
         coarser = outcomes[-2] if len(outcomes) > 1 else None
         self._require_steady_state(coarser, outcomes[-1], packs, self.levels[len(outcomes) - 1].last_failure)
+        self._require_true_borders(-1, outcomes[-1])
         return self._extrapolated(outcomes)
 
     def from_earlier(
@@ -182,6 +187,29 @@ class NestedNewton:
             guards.is_gathered_by_pulls(health) | (not self._has_bowls),
         )
         return LevelState(coefficients, reached, path.is_end(reached), health, moved, shape, may_collapse)
+
+    def _border_drop(self, index: int, state: LevelState) -> float:
+        space, mesh = self.levels[index].equations.space, self.meshes.levels[index]
+        return guards.border_drop(space, mesh, state.coefficients, state.shape, state.reached.density)
+
+    def _require_reach(self, index: int, state: LevelState, packs: tuple[Pack, ...]) -> None:
+        """Where a mesh stalls at sharp borders, give up at once if the finest would stall too."""
+        halvings, size_m = len(self.levels) - 1 - index, self.meshes.size_m
+        reach = state.reached.response * 2**halvings
+        if not 0 < reach * _REACH_MARGIN**halvings < 1 or not state.is_a_start:
+            return
+        if guards.collapsing(state.health, packs, size_m * 2**halvings).any():
+            return
+        self._require_true_borders(index, state)
+        if self._border_drop(index, state) > guards.STALLING_DROP:
+            raise guards.sharp_borders_error(size_m, _SAFE_REACH * reach * size_m)
+
+    def _require_true_borders(self, index: int, state: LevelState) -> None:
+        has_scent = self._ranks.largest(state.coefficients.scent_response) > 0
+        if has_scent and self._border_drop(index, state) > guards.FALSE_DROP:
+            size_m, space = self.meshes.size_m, self.levels[index].equations.space
+            safe_m = guards.safe_length(space, state.coefficients, state.reached.density) * self._length_m
+            raise guards.sharp_borders_error(size_m, min(safe_m, size_m / 4))
 
     def _require_steady_state(
         self, coarser: LevelState | None, last: LevelState, packs: tuple[Pack, ...], failure: str

@@ -81,7 +81,7 @@ class Solver:
             for index in np.flatnonzero(~np.array(are_factored)):
                 coarser, finer = (self.levels[at].equations.blocks for at in (index - 1, index))
                 finer.rest_on(coarser, meshes.levels[index - 1].edges)
-        self.nested = NestedNewton(meshes, self.levels, model.has_bowl)
+        self.nested = NestedNewton(meshes, self.levels, model.has_bowl, landscape.length_m)
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,7 @@
 """Where there is no answer, or a doubtful one, the solver says so."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,14 @@ def test_close_but_distinct_dens_converge():
 def test_strong_avoidance_converges_with_no_guess():
     solution = on_flat_ground(SIX_DENS, 300, beta=20, m=0.3)
     assert -130 < solution.shapes.min() < -90
+
+
+@pytest.mark.parametrize(("size_m", "beta"), [(1500, 100), (1500, 400), (200, 100)])
+def test_borders_too_sharp_for_the_mesh_are_refused_with_advice_that_works(size_m, beta):
+    with pytest.raises(NoSolutionError, match="too sharp") as caught:
+        on_flat_ground(SIX_DENS, size_m, beta=beta, m=0)
+    percent = float(re.search(r"Lower beta to ([\d.]+)%", str(caught.value))[1])
+    assert np.isfinite(on_flat_ground(SIX_DENS, size_m, beta=beta * percent / 100, m=0).shapes).all()
 
 
 def test_newton_failure():
