@@ -6,7 +6,8 @@ import shapely
 from ..core.arrays import Floats
 from ..results.ranges import LEVELS, highest_density_regions
 
-_GRID, _ROUGH_GRID = 240, 48
+_GRID, _SMALL_GRID, _ROUGH_GRID = 240, 120, 48
+_FEW = 100
 _REACH = 4.5  # bandwidths, beyond which a kernel has no mass to speak of
 _MULTIPLES = 2.0 ** np.arange(-2, 2.5, 0.5)  # of Scott's bandwidth
 _MOST_KERNELS = 10_000
@@ -27,7 +28,8 @@ class Kde:
 
         points = _at_most(points, _MOST_KERNELS)
         self._kde = gaussian_kde(points.T, multiple * len(points) ** (-1 / 6))
-        # Its integral is taken on a grid, over binned fixes.
+        # Its integral is taken on a grid, over binned fixes. Few fixes have wide kernels, which need fewer pixels.
+        grid = min(grid, _SMALL_GRID) if len(points) < _FEW and multiple >= 1 else grid
         reach = _REACH * np.sqrt(np.diag(self._kde.covariance))
         low = np.maximum(points.min(axis=0) - reach, area.bounds[:2])
         high = np.minimum(points.max(axis=0) + reach, area.bounds[2:])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,6 +20,7 @@ GROUNDS = {"flat": WIDTHS, "habitat": WIDTHS, "mechanism": WIDTHS[-3:], "mesh": 
 USUAL = ("flat", "habitat", "mechanism")
 _MARGIN = 2.5  # spreads, from the fixes to the window's edge
 _MOST_PIXELS = 160_000
+_SPARSE_SHARE = 0.05
 _LEAST_GROUND = 1e-3  # of the mean, so that a fix on shunned ground keeps its kernel
 
 
@@ -54,21 +55,23 @@ class Blur:
     """A Gaussian, as two of half its variance with a coarse lattice between them, so that wide ones are cheap."""
 
     def __init__(self, window: Window, width_m: float) -> None:
-        self._east, self._north = map(self._to_lattice, window.shape, width_m / window.step / np.sqrt(2))
+        # Widths come in sixteenths of a doubling, so that folds can share their matrices.
+        widths = 2 ** (np.rint(16 * np.log2(np.maximum(width_m / window.step / np.sqrt(2), 0.5))) / 16)
+        (self._east, self._from_east), (self._north, self._from_north) = map(_lattice, window.shape, widths.tolist())
 
     def __call__(self, field: Floats) -> Floats:
         lattice = self._north @ (self._east @ field).T
-        return self._east.T @ (self._north.T @ lattice).T
+        return self._from_east @ (self._from_north @ lattice).T
 
-    @staticmethod
-    def _to_lattice(count: int, width: float) -> csr_array:
-        width = max(width, 0.5)
-        beyond = np.floor(3 * width)
-        nodes = np.arange(-beyond, count + beyond, max(1.2 * width, 1))[:, None]
-        pixels = np.rint(nodes).astype(np.int32) + np.arange(-(reach := int(4 * width)), reach + 1, dtype=np.int32)
-        weights = np.exp(-(((pixels - nodes) / width) ** 2) / 2, dtype=np.float32) * ((pixels >= 0) & (pixels < count))
-        entries = weights.ravel(), pixels.clip(0, count - 1).ravel(), pixels.shape[1] * np.arange(len(nodes) + 1)
-        return csr_array(entries, shape=(len(nodes), count)) / np.float32(width)
+
+@lru_cache(maxsize=128)
+def _lattice(count: int, width: float) -> tuple[Floats | csr_array, Floats | csr_array]:
+    """The blur from a row of pixels to a lattice, and back."""
+    beyond = np.floor(3 * width)
+    gaps = (np.arange(count) - np.arange(-beyond, count + beyond, max(1.2 * width, 1))[:, None]) / width
+    weights = np.where(np.abs(gaps) <= 4, np.exp(-(gaps**2) / 2) / width, 0).astype(np.float32)
+    is_sparse = np.count_nonzero(weights) < _SPARSE_SHARE * weights.size
+    return (csr_array(weights), csr_array(weights.T)) if is_sparse else (weights, weights.T)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ crawl. Near the top, BFGS updates correct it from the gradients.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import NoSolutionError
@@ -17,6 +17,7 @@ from .objective import Objective, bounds_and_scales, regularised
 TOLERANCE = 1e-4  # in log-likelihood
 MAX_EVALUATIONS = 80
 _MAX_FAILURES = 8
+_MOST_GUESSES = 15
 _WIDEST = 1.0  # the furthest that a step may change a fix's log density, as a root mean square
 _NEAR = 0.15  # below this, the information is corrected instead of being worked out again
 _BOX = 2.0  # the furthest that a step may go, in units of an unknown's size plus its scale
@@ -34,27 +35,29 @@ class Optimum:
 
 def bounded_step(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
     """The step to the top of a quadratic within a box, and the height gained."""
-    # Most unknowns that press against a bound stay there, which spares the general method.
-    pressed = ((low >= 0) & (gradient < 0)) | ((high <= 0) & (gradient > 0))
-    step, gain = _step_of(curvature, gradient, low, high, (high > low) & ~pressed)
-    if ((gradient - curvature @ step) * gradient < 0)[pressed & (high > low)].any():
-        return _step_of(curvature, gradient, low, high, high > low)
-    return step, gain
-
-
-def _step_of(curvature: Floats, gradient: Floats, low: Floats, high: Floats, free: Bools) -> tuple[Floats, float]:
-    step = np.zeros(len(gradient))
-    if free.any():
-        unit = np.diag(curvature)[free] ** -0.5
-        root = np.linalg.cholesky(curvature[np.ix_(free, free)] * np.outer(unit, unit))
-        target, box = solve_triangular(root, gradient[free] * unit, lower=True), (low[free] / unit, high[free] / unit)
-        scaled = solve_triangular(root.T, target)
-        if (scaled < box[0]).any() or (scaled > box[1]).any():
-            from scipy.optimize import lsq_linear  # slow to import, and seldom needed
-
-            scaled = lsq_linear(root.T, target, box, method="bvls").x
-        step[free] = np.clip(scaled * unit, low[free], high[free])
+    unit = np.diag(curvature) ** -0.5
+    scaled = _top_in_box(curvature * np.outer(unit, unit), gradient * unit, low / unit, high / unit)
+    step = np.clip(scaled * unit, low, high)
     return step, float(gradient @ step - step @ curvature @ step / 2)
+
+
+def _top_in_box(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
+    """Guessing which unknowns end on a bound takes a few solves. The general method is sure, and far slower."""
+    is_held = high <= low
+    side = np.select([is_held | (low >= 0) & (gradient < 0), (high <= 0) & (gradient > 0)], [-1, 1])
+    for _ in range(_MOST_GUESSES):
+        step, free = np.select([side < 0, side > 0], [low, high]), side == 0
+        step[free] = cho_solve(cho_factor(curvature[free][:, free]), (gradient - curvature @ step)[free])
+        stays = is_held | (side * (gradient - curvature @ step) > 0)
+        if np.array_equal(side, side := np.select([stays, step < low, step > high], [side, -1, 1])):
+            return step
+    from scipy.optimize import lsq_linear  # slow to import, and seldom needed
+
+    step, free = np.where(is_held, low, 0.0), ~is_held
+    root = np.linalg.cholesky(curvature[free][:, free])
+    target = solve_triangular(root, (gradient - curvature @ step)[free], lower=True)
+    step[free] = lsq_linear(root.T, target, (low[free], high[free]), method="bvls").x
+    return step
 
 
 def maximise(

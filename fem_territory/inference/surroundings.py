@@ -7,14 +7,14 @@ from ..core.arrays import Floats
 from ..landscape.landscape import covers
 from ..model import bowl
 
-_POINTS_PER_FIX, _FEWEST, _MOST = 12, 4_000, 24_000
+_FIXES, _POINTS = (30, 100, 330, 2_000), (1_200, 4_000, 4_000, 24_000)  # an error counts once for each fix
 _FAR_SHARE = 0.1  # of the points, which lie evenly over the study area
 _WIDTH = 1.4  # of the others' spread, in radii
 
 
 def surroundings(fixes: Floats, area: shapely.Polygon) -> tuple[Floats, Floats]:
     """Points and their areas in km². They are densest where the fixes are, on a lattice, and involve no chance."""
-    count = int(np.clip(_POINTS_PER_FIX * len(fixes), _FEWEST, _MOST))
+    count = int(np.interp(len(fixes), _FIXES, _POINTS))
     guess = bowl.matching(fixes, area.area**0.5 / 1000)
     centre, ellipse = np.array([guess[name] for name in bowl.CENTRE]), _WIDTH * bowl.unit_ellipse(guess)
     low, high = np.reshape(area.bounds, (2, 2))

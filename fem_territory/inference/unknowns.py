@@ -1,7 +1,7 @@
 """Which of a model's values are to be estimated, how large they might be, and where to start."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -88,6 +88,17 @@ def parametrise(
             unknowns[key], start[key] = Unknown(key, reaches[pack.name] / 2, low, high), stated.get(key, at)
     first = np.array(list(start.values()))
     return Parametrisation(tuple(unknowns.values()), first, known, averaged, unidentified=unidentified)
+
+
+def with_sparse_ranges_round(unknowns: Sequence[Unknown], fixes: Fixes, weights: Floats) -> tuple[Unknown, ...]:
+    """For a refit. An ellipse through the few fixes that a pack has left would collapse onto them."""
+    held = {
+        pack_key(name, fixes.names[pack])
+        for pack, own in fixes.tracks().items()
+        if np.count_nonzero(weights[own]) < _FEWEST_FOR_AN_OVAL
+        for name in bowl.OVALNESS
+    }
+    return tuple(replace(each, low=0.0, high=0.0) if each.key in held else each for each in unknowns)
 
 
 def _bowls(

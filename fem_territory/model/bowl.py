@@ -30,13 +30,14 @@ def potential(points: Floats, values: Mapping[str, float]) -> Floats:
 def slopes(points: Floats, values: Mapping[str, float]) -> Floats:
     """Of the potential, with a row for each of `PARAMETERS`."""
     (east, north), radius, roundness = _offsets(points, values), values[RADIUS], values[ROUNDNESS]
-    oval = np.array([values[name] for name in OVALNESS])
-    a, b, c = _ellipse(*oval)
+    stretch, shear = (values[name] for name in OVALNESS)
+    a, b, c = _ellipse(stretch, shear)
     products = np.array([east**2, 2 * east * north, north**2])
     squared = np.array([a, b, c]) @ products
     r = np.sqrt(_softened(squared))
     steepness = -((1 - roundness) * math.sqrt(3) / (2 * r) + roundness / 2) / (1 + squared / _TAIL)
-    turns = np.array([(_ellipse(*oval + step) - _ellipse(*oval - step)) / 2e-5 for step in 1e-5 * np.eye(2)])
+    nudged = [_ellipse(stretch + one, shear + other) for one, other in ((1e-5, 0), (0, 1e-5), (-1e-5, 0), (0, -1e-5))]
+    turns = np.subtract(nudged[:2], nudged[2:]) / 2e-5
     rows = np.empty((len(PARAMETERS), len(points)))
     rows[0], rows[1], rows[2] = a * east + b * north, b * east + c * north, squared
     rows[:3] *= -2 / radius
@@ -70,11 +71,11 @@ def _offsets(points: Floats, values: Mapping[str, float]) -> tuple[Floats, Float
     return east, north
 
 
-def _ellipse(stretch: float, shear: float) -> Floats:
+def _ellipse(stretch: float, shear: float) -> tuple[float, float, float]:
     """The entries of exp(-2 [[stretch, shear], [shear, -stretch]]), which keeps the ellipse's area."""
     size = math.hypot(stretch, shear)
     even, odd = math.cosh(2 * size), math.sinh(2 * size) / size if size else 2.0
-    return np.array([even - odd * stretch, -odd * shear, even + odd * stretch])
+    return even - odd * stretch, -odd * shear, even + odd * stretch
 
 
 def _softened(squared: Floats) -> Floats:

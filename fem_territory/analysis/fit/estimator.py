@@ -16,7 +16,7 @@ from ...inference.objective import Slopes, Tilted, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
 from ...inference.stand_in import HeldShapes, stand_in
-from ...inference.unknowns import Parametrisation, parametrise
+from ...inference.unknowns import Parametrisation, parametrise, with_sparse_ranges_round
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
 from ...results.density import Density
@@ -37,7 +37,7 @@ _BRIEF_WORK = 1_000_000  # trials times vertices times packs
 _FEWEST_TRIALS = 9
 _TWIN_FROM_VERTICES, _TWIN_TOLERANCE = 10_000, 0.02
 _MOST_TILT = 1.0  # in standard errors
-_ROUGH_TOLERANCE = 5e-4  # for each fix
+_ROUGH_TOLERANCE, _ROUGH_TRIALS = 1e-3, 12  # the first is for each fix
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Estimator:
     parametrisation: Parametrisation
     objective: Likelihood
     cheaper: Likelihood  # on the next coarser meshes, where there are any
-    bowl_tolerance: float = BOWL_TOLERANCE
+    is_rough: bool = False
 
     def search(self, starts: int = 1, seed: int = 0, remember: Memory = no_memory) -> Search:
         if not self.problem.model.has_bowl:
@@ -63,7 +63,10 @@ class Estimator:
             or objective.shapes is None
             or isinstance(objective.shapes, HeldShapes)
         ):
-            return climb_from(objective, self.parametrisation, start, tolerance=self.bowl_tolerance)
+            per_fix = _ROUGH_TOLERANCE if self.is_rough else _SOLVED_TOLERANCE * is_refit
+            trials = _ROUGH_TRIALS if self.is_rough else MAX_EVALUATIONS
+            tolerance = max(per_fix * objective.count, BOWL_TOLERANCE)
+            return climb_from(objective, self.parametrisation, start, None, tolerance, trials)
         # With solves the climb stops early. So a refit starts afresh, or it would remember the fixes that it lacks.
         is_pull = np.array([unknown.is_risky for unknown in objective.unknowns], bool)
         start = np.where(is_pull & is_refit, 0.0, start)
@@ -88,7 +91,7 @@ class Estimator:
             return self
         self.objective.value(theta)
         held = stand_in(self.objective, theta)
-        return replace(self, objective=held, cheaper=held, bowl_tolerance=_ROUGH_TOLERANCE * held.count)
+        return replace(self, objective=held, cheaper=held, is_rough=True)
 
     def solution(self, theta: Floats) -> Density:
         """For scoring: it is normalised no more finely than the search's."""
@@ -108,13 +111,14 @@ class Estimator:
         dens: dict[str, float] = {}
         for index, pack in enumerate(self.problem.packs):
             own = fixes.pack == index
-            if pack.den_source == "fixes" and weights[own].any():
+            if pack.den_source == "fixes" and weights[own].any() and needs_solving(self.problem):
                 points = np.repeat(fixes.points[own], weights[own].astype(int), axis=0)
                 dens |= den_values(pack.name, central_place(points, self.problem.landscape.area))
         for objective in (self.objective, self.cheaper):
             objective.weights = weights
             objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
         if self.problem.model.has_bowl:
+            self.objective.unknowns = with_sparse_ranges_round(self.parametrisation.unknowns, fixes, weights)
             return self._climb_bowls(near.theta, is_refit=True)
         near = replace(near, curvature=near.curvature * weights.mean())
         if self._has_thrifty_twin:
