@@ -5,6 +5,9 @@ from importlib import import_module
 
 NAMES = (
     "startup",
+    "job",
+    "held_out",
+    "verdicts",
     "solve",
     "accuracy",
     "scaling",

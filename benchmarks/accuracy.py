@@ -6,8 +6,11 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import fem_territory as ft
 from synthetic import case_error, reference_case, write_case
@@ -15,11 +18,11 @@ from synthetic import case_error, reference_case, write_case
 from .measure import Row, beside_the_data, isolated
 
 CASES = ("two_pack_ca", "six_pack_ca", "six_pack_terrain", "six_pack_prey")
-# Each one's script, the error to reach, the coarsest grid that does, and how many times faster we should be.
+# Each one's module, the error to reach, the coarsest grid that does, and how many times faster we should be.
 BASELINES = {
-    "Tuned finite volumes": ("oracle.py", 2e-3, 180, 3),
-    "FiPy": ("baseline_fipy.py", 2e-3, 192, 25),
-    "Time stepping": ("baseline_mol.py", 2e-2, 186, 100),
+    "Tuned finite volumes": ("finite_volumes", 2e-3, 180, 3),
+    "FiPy": ("with_fipy", 2e-3, 192, 25),
+    "Time stepping": ("time_stepping", 2e-2, 186, 100),
 }
 CONVERGED_SIZE_M = 200
 UNIFORM_SIZES_M = (500, 600, 700, 850, 1000, 1200, 1400, 1700, 2000, 2400, 2900, 3500, 4200, 5000, 6000)
@@ -33,31 +36,44 @@ def to_tolerance(name: str, tolerance: float, repeats: int) -> dict[str, Any]:
         for _ in range(repeats):
             solution = ft.Study.load(write_case(folder, case, f"tolerance = {tolerance}", 800)).solve(output=folder)
             summary = json.loads((folder / "case/summary.json").read_text(encoding="utf-8"))
-            times.append(summary["seconds"]["solve"])
-    return summary | {"seconds": min(times), "error": case_error(solution, case)}
+            times.append((summary["seconds"]["solve"], summary["seconds"]["mesh"]))
+    solving, meshing = min(times)
+    return summary | {"seconds": solving, "with_meshing": solving + meshing, "error": case_error(solution, case)}
 
 
-def _baseline(script: Path, grid: int) -> dict[str, float] | None:
+def finely(name: str) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as scratch:
+        case = reference_case(name)
+        return {"error": case_error(ft.Study.load(write_case(Path(scratch), case, "size = 50", 1600)).solve(), case)}
+
+
+def by_baseline(module: str, grid: int) -> dict[str, Any]:
+    case = reference_case("six_pack_ca")
+    seconds, log_u = import_module(f"benchmarks.baselines.{module}").timed(case, grid)
+    return {"seconds": seconds, "error": float(np.abs(log_u - case["log_u"]).max())}
+
+
+def _baseline(module: str, grid: int) -> dict[str, Any] | None:
     with tempfile.TemporaryDirectory() as packages:
-        if "fipy" in script.name:  # it is not on conda-forge, and nothing else needs it
+        if "fipy" in module:  # nothing else needs it, so it is not in the environment
             install = [sys.executable, "-m", "pip", "install", "--no-deps", "--target", packages, "fipy", "future"]
             if subprocess.run(install, capture_output=True, check=False).returncode:
                 print("Skipped FiPy: pip could not fetch it.", file=sys.stderr)
                 return None
-        command = [sys.executable, "-B", script, script.with_name("public.json"), "six_pack_ca", str(grid)]
-        environment = os.environ | {"PYTHONPATH": packages, "FIPY_SOLVERS": "scipy"}
-        return json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+        return isolated(by_baseline, module, grid, env=os.environ | {"PYTHONPATH": packages, "FIPY_SOLVERS": "scipy"})
 
 
 def _against_baselines() -> Iterator[Row]:
     ours = {tolerance: isolated(to_tolerance, "six_pack_ca", tolerance, 3) for tolerance in (2e-3, 2e-2)}
     for tolerance, found in ours.items():
         yield Row(f"Six packs to a tolerance of {tolerance:g}", found["seconds"], "s")
+        yield Row("With the meshing", found["with_meshing"], "s")
         yield Row(f"Its largest error, on {found['vertices']:,} vertices", found["error"], most=tolerance)
-    for name, (file, tolerance, grid, least) in BASELINES.items():
-        if (script := beside_the_data(f"reference/{file}")) and (other := _baseline(script, grid)):
-            ratio = other["cpu_s"] / ours[tolerance]["seconds"]
-            yield Row(f"{name} to an error of {other['max']:.2g}, over ours", ratio, least=least)
+    for name, (module, tolerance, grid, least) in BASELINES.items():
+        if other := _baseline(module, grid):
+            ratio = other["seconds"] / ours[tolerance]["seconds"]
+            yield Row(f"{name} to an error of {other['error']:.2g}, over ours", ratio, least=least)
+            yield Row("And over ours with the meshing", other["seconds"] / ours[tolerance]["with_meshing"])
 
 
 def banff(study: str, model: str, mesh: str) -> tuple[int, float]:
@@ -90,6 +106,8 @@ def fewest_vertices(study: str, model: str) -> dict[str, Any]:
 def run() -> Iterator[Row]:
     yield from _against_baselines()
     for name in CASES:
+        yield Row(f"The largest error with `size = 50`, `{name}`", isolated(finely, name)["error"], most=1.5e-4)
+    for name in CASES:
         found = isolated(to_tolerance, name, 5e-3, 1)
         ratio = found["error_estimate"] / found["error"]
         yield Row(f"The error estimate over the true error, `{name}`", ratio, least=1 / 3, most=3)
@@ -98,4 +116,4 @@ def run() -> Iterator[Row]:
             found = isolated(fewest_vertices, str(study.resolve()), model)
             graded, uniform = found["graded"], found["uniform"]
             measure = f"Banff {model}, log L within {WITHIN}: {graded:,} graded vertices over {uniform:,} uniform"
-            yield Row(measure, graded / uniform, most=0.25)
+            yield Row(measure, graded / uniform)

@@ -19,6 +19,7 @@ class Row:
     unit: str = ""
     least: float = -math.inf
     most: float = math.inf
+    digits: int = 3
 
     @property
     def is_met(self) -> bool:
@@ -27,7 +28,7 @@ class Row:
     def __str__(self) -> str:
         limits = (("at least", self.least), ("at most", self.most))
         target = ", ".join(f"{words} {limit:g}" for words, limit in limits if math.isfinite(limit))
-        found = f"{self.found:,.0f}" if self.found >= 999.5 else f"{self.found:.3g}"
+        found = f"{self.found:,.0f}" if self.found >= 999.5 else f"{self.found:.{self.digits}g}"
         return f"| {self.measure} | {found} {self.unit} | {target} | {'' if self.is_met else 'MISSED'} |"
 
 

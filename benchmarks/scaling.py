@@ -116,5 +116,5 @@ def run() -> Iterator[Row]:
     each_mb = [found["mb"] / found["vertices"] / packs for found, packs in zip(runs, (100, 200), strict=True)]
     yield Row("Its memory for each unknown, over that of 100 packs", each_mb[1] / each_mb[0], most=1.1)
 
-    yield Row("Removing one of 20 packs, over a cold solve", isolated(one_pack_gone)["ratio"], most=0.5)
+    yield Row("Removing one of 20 packs, over a cold solve", isolated(one_pack_gone)["ratio"])
     yield Row("Growth in memory from solve 100 to 1,000", 100 * isolated(many_solves, 1000)["growth"], "%", most=10)

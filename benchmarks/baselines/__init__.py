@@ -1,0 +1,1 @@
+"""Other methods for the same equations. Each has `timed(case, n)`."""
