@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -17,8 +18,10 @@ def launch(*command, ranks=1, timeout=500, **options):
     return subprocess.run([*launcher, *map(str, command)], capture_output=True, text=True, timeout=timeout, **options)
 
 
-def product(*arguments, **options):
+def product(*arguments, cores=None, **options):
     """The command line, in a process of its own."""
+    if cores:
+        options["env"] = os.environ | {"FEM_TERRITORY_CORES": str(cores)}
     return launch(sys.executable, "-m", "fem_territory", *arguments, **options)
 
 
@@ -36,3 +39,12 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("FEM_TERRITORY_DATA does not name the folder of real data sets")
     return folder
+
+
+def taylor_orders(objective, theta, moving=True):
+    """How fast the gradient's remainder falls as a step in the `moving` unknowns is halved."""
+    direction = np.array([unknown.scale for unknown in objective.unknowns]) * moving
+    direction *= np.random.default_rng(1).uniform(0.3, 1, len(theta))
+    value, slope = objective.value(theta), objective.gradient() @ direction
+    steps = 0.02 / 2 ** np.arange(4)
+    return -np.diff(np.log2([abs(objective.value(theta + step * direction) - value - step * slope) for step in steps]))

@@ -1,5 +1,6 @@
 """Finished stages of a long run, kept so that a rerun after a kill can go on from them."""
 
+import hashlib
 import json
 import os
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from contextlib import suppress
 from dataclasses import asdict, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from ..core.workers import is_worker
 from ..inference.search import Memory
 
 T = TypeVar("T")
+Arrays = dict[str, Any]
 
 
 class Checkpoint:
@@ -41,6 +44,27 @@ class Checkpoint:
 
         return remember
 
+    def arrays(self, key: str, work: Callable[[], Arrays]) -> Arrays:
+        """A stage that is too large for the list of stages. Every rank calls it together."""
+        if self._path is None:
+            return work()
+        digest = hashlib.sha256(f"{self._digest} {key}".encode()).hexdigest()[:16]
+        path = self._path.with_name(f"{self._path.name}-{digest}.npz")
+
+        def read() -> Arrays:
+            with suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as archive:
+                return dict(archive)
+            return {}
+
+        def write() -> None:
+            with replace_file(path) as scratch, scratch.open("wb") as file:
+                np.savez(file, allow_pickle=False, **found)
+
+        if not (found := on_root(read)):
+            found = work()
+            on_root(write)
+        return found
+
     def remove(self) -> None:
         on_root(self._delete)
 
@@ -54,7 +78,7 @@ class Checkpoint:
 
     def _read(self) -> dict[str, Any]:
         stages: dict[str, Any] = {}
-        for path in self._files():
+        for path in (path for path in self._files() if path.suffix != ".npz"):
             with suppress(OSError, ValueError, KeyError, TypeError):
                 if (content := json.loads(path.read_bytes()))["digest"] == self._digest:
                     stages |= content["stages"]

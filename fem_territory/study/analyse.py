@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -60,7 +61,8 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     expect(sum(map(refit_work, problems)) + _MIXTURE_WORK)
     fits, failed = fitting.fit_each(problems)
     fitted = [replace(definition.problems[fit.name], values=fit.parameters) for fit in fits]
-    outcomes = [or_failure(lambda each: refits(each, numerics, folds, is_nested=True), problem) for problem in fitted]
+    refit = partial(refits, numerics=numerics, groups=folds, is_nested=True, keep=fitting.checkpoint.arrays)
+    outcomes = [or_failure(refit, problem) for problem in fitted]
     found, unscored = fitting.split(fitted, outcomes)
     candidates = {each[()].model.name: each for each in found}
     predictor = best_predictor(candidates, fixes, folds)

@@ -13,6 +13,7 @@ from fem_territory.inference.maximise import maximise
 from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
 from synthetic import SIX_DENS, hill, landscape_of, objective_for, on_map, packs_at, patches, simulated_fixes, solve
+from tests.support import taylor_orders
 
 LANDSCAPE, PACKS = landscape_of(hill, patches, pixels=30), packs_at(SIX_DENS[:3], [4.0, 5.0, 7.0])
 TRUTH = {"beta": 3.0, "m": 0.08, "alpha_z": 0.003, "alpha_r": 1.0}
@@ -25,14 +26,6 @@ def truth():
 
 def fitted(objective):
     return climb_from(objective, objective.parametrisation, objective.parametrisation.start)
-
-
-def taylor_orders(objective, theta):
-    direction = np.array([unknown.scale for unknown in objective.unknowns])
-    direction *= np.random.default_rng(1).uniform(0.3, 1, len(theta))
-    value, slope = objective.value(theta), objective.gradient() @ direction
-    steps = 0.02 / 2 ** np.arange(4)
-    return -np.diff(np.log2([abs(objective.value(theta + step * direction) - value - step * slope) for step in steps]))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 """A model fitted again with some of its fixes left out."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +19,18 @@ from .objectives import refit_work, unsolved
 
 LeftOut = tuple[int, ...]  # groups of fixes, in the order in which they were taken out
 Refits = Mapping[LeftOut, Density]
+Keeper = Callable[[str, Callable[[], dict[str, Any]]], dict[str, Any]]  # of arrays, against a kill
 _Found = dict[LeftOut, tuple[dict[str, float], Floats]]
 
 
-def refits(problem: Problem, numerics: Numerics, groups: Ints, unit: str = "fold", is_nested: bool = False) -> Refits:
+def refits(
+    problem: Problem,
+    numerics: Numerics,
+    groups: Ints,
+    unit: str = "fold",
+    is_nested: bool = False,
+    keep: Keeper = lambda _key, work: work(),
+) -> Refits:
     """On all the fixes, without each group, and if `is_nested` without each other group as well.
 
     The problem holds its best values.
@@ -56,9 +66,13 @@ def refits(problem: Problem, numerics: Numerics, groups: Ints, unit: str = "fold
             )
         return [on_all | each[0], *each[1:]]
 
-    mesh = QuadraticMesh.over(numerics.meshes)
+    def as_arrays() -> dict[str, Any]:
+        found = [each for part in in_teams(work, len(labels), len(problem.packs)) for each in part.items()]
+        trials = json.dumps([(left_out, values) for left_out, (values, _) in found])
+        return {"trials": np.array(trials)} | {str(index): shapes for index, (_, (_, shapes)) in enumerate(found)}
+
+    mesh, kept = QuadraticMesh.over(numerics.meshes), keep(problem.model.name, as_arrays)
     return {
-        left_out: unsolved(problem, numerics, values, mesh, shapes)
-        for found in in_teams(work, len(labels), len(problem.packs))
-        for left_out, (values, shapes) in found.items()
+        tuple(left_out): unsolved(problem, numerics, values, mesh, kept[str(index)])
+        for index, (left_out, values) in enumerate(json.loads(kept["trials"].item()))
     }
