@@ -28,7 +28,7 @@ def track(rng: np.random.Generator, count: int) -> Offsets:
 
 
 def two_cores(rng: np.random.Generator, count: int) -> Offsets:
-    return 0.5 * track(rng, count) + np.where(bell(rng, count, 0.95).real < 0.4, 0.8, -1.6)
+    return 0.5 * track(rng, count) + np.where(bell(rng, count, 0.95).real < 0.4, 0.8 + 0j, -1.6)
 
 
 def crescent(rng: np.random.Generator, count: int) -> Offsets:
