@@ -16,7 +16,7 @@ from .newton import Newton
 
 _MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
 _REACH_MARGIN = 1.25  # halving the mesh doubles the beta that it holds, to within this
-_SAFE_REACH = 0.6
+_SAFE_REACH = 0.4
 
 CoefficientsOn = Callable[[int], Coefficients]
 

@@ -36,7 +36,7 @@ class Animation:
         self._stage: _Stage | None = None
 
     def add(self, frame: Frame, title: str) -> None:
-        if self._stage is None or self._stage.mesh is not frame.solution.mesh:
+        if self._stage is None or not self._stage.suits(frame.solution):
             self._stage = _Stage(frame.solution, self._packs)
         self._pictures.append(self._with_palette(self._stage.picture(frame, title)))
 
@@ -64,7 +64,7 @@ class _Stage:
     """The map behind the frames of one ground and one set of packs, which is drawn once."""
 
     def __init__(self, solution: Density, all_packs: tuple[Pack, ...]) -> None:
-        self.mesh, landscape = solution.mesh, solution.landscape
+        self._first, landscape = solution, solution.landscape
         west, south, east, north = landscape.area.bounds
         spacing = math.sqrt((east - west) * (north - south) / _GRID_POINTS)
         x, y = (
@@ -101,6 +101,10 @@ class _Stage:
             each.set_animated(True)
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(figure.bbox)
+
+    def suits(self, solution: Density) -> bool:
+        first = self._first
+        return solution.mesh is first.mesh and solution.landscape is first.landscape and solution.packs == first.packs
 
     def picture(self, frame: Frame, title: str) -> Image.Image:
         solution, shape = frame.solution, self._grid[0].shape

@@ -63,7 +63,7 @@ def test_the_generating_model_wins_and_its_intervals_hold_the_truth(ranked):
         assert best.intervals[name][0] < true < best.intervals[name][1]
     assert np.ptp(best.starts) < 0.1
     assert best.mesh_error_aic < 1
-    assert ranked.comparison.territoriality["p_value"] < 0.001
+    assert ranked.comparison.territoriality["free_shape_p_value"] < 0.001
     assert {(test["null"], test["alternative"], test["df"]) for test in ranked.comparison.tests} == {
         ("plain", "true", 2)
     }
@@ -122,7 +122,7 @@ def test_the_report_opens_offline_in_chromium_with_no_console_error(ranked, tmp_
     flags += " --no-sandbox" * (os.geteuid() == 0)
     done = launch(browser, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", f"file://{page}", timeout=120)
     ranking = done.stdout.partition('id="ranking"')[2].partition("</table>")[0]
-    assert re.findall(r"<tr><th>(\w+)</th><td>", ranking) == [fit.name for fit in ranked.comparison.fits]
+    assert re.findall(r"<tr><th>(\w+)</th>\s*<td>", ranking) == [fit.name for fit in ranked.comparison.fits]
     assert done.stdout.count("<img ") == 10
     assert "CONSOLE" not in done.stderr
 
@@ -147,7 +147,8 @@ def test_a_report_drops_the_scores_of_a_model_that_was_edited_since(cli, tmp_pat
         return (tmp_path / "out/report.html").read_text(encoding="utf-8") if command == "fit" else None
 
     report_after("validate")
-    score = f"<tr><th>homing</th><td>{read_json(tmp_path / 'out/validation.json')['scores']['homing']:.3f}"
+    found = read_json(tmp_path / "out/validation.json")["methods"]["homing"]
+    score = f"<tr><th>homing</th><td>{found['floored_score']:.3f}"
     restarted = report_after("fit", '"terrain"]', '"terrain"]\nparameters = { kappa = 9 }').replace("\u2212", "-")
     assert (score in restarted, "are left out" in restarted) == (True, False)
     edited = report_after("fit", '"terrain"]', '"prey"]').replace("\u2212", "-")
@@ -240,14 +241,14 @@ def test_times_widen_the_intervals(tmp_path):
 
 def test_a_stray_fix_is_named_and_the_outliers_term_tames_it(tmp_path):
     models = '[models.plain]\nterms = ["homing"]\n[models.robust]\nterms = ["homing", "outliers"]'
-    study = simulate_into(tmp_path, {"kappa": 60}, ["homing"], "[mesh]", "[mesh]", MODELS, models, *QUICK[2:], count=40)
+    study = simulate_into(tmp_path, {"kappa": 40}, ["homing"], "[mesh]", "[mesh]", MODELS, models, *QUICK[2:], count=40)
     with (tmp_path / "fixes.csv").open("a") as file:
         file.write("Ash,509900,4909900\n")
     robust, plain = ft.Study.load(study).fit().fits
     assert plain.influential[0]["place"] == "fixes.csv, row 122"
     assert any("row 122" in warning for warning in plain.warnings)
-    assert plain.intervals["kappa"][1] < 60
-    assert robust.intervals["kappa"][0] < 60 < robust.intervals["kappa"][1]
+    assert plain.intervals["kappa"][1] < 40
+    assert robust.intervals["kappa"][0] < 40 < robust.intervals["kappa"][1]
 
 
 def test_a_wider_boundary_changes_avoidance_and_not_homing(tmp_path):
@@ -306,5 +307,6 @@ def test_fitting_needs_fixes(cli, tmp_path):
 def test_demo_ends_in_a_report_that_finds_the_generating_model(cli, tmp_path):
     assert cli("demo", "-o", tmp_path).code == 0
     assert read_json(tmp_path / "comparison.json")["models"][0]["name"] == "full"
+    assert read_json(tmp_path / "answers.json")["best"] == "full"
     assert len(read_json(tmp_path / "full/summary.json")["packs"]) == 6
     assert "simulated_fixes.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")

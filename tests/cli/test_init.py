@@ -34,13 +34,18 @@ def test_init_finds_the_columns_the_crs_and_an_area(cli, folder):
     assert "exists already" in cli("init", "dem.tif", "fixes.csv", "-o", "studies/first.toml").err
 
 
-def test_where_an_edit_is_needed_the_message_says_which(cli, folder):
+def test_a_fix_off_the_dem_needs_no_edit(cli, folder):
     write_rows(folder / "fixes.csv", [("pack", "x", "y"), *fix_rows(), ("Ash", 9e5, 4.9e6)])
     done = cli("init", "dem.tif", "fixes.csv")
-    assert (done.code, 'outside = "drop"' in done.err) == (2, True)
-    study = folder / "study.toml"
-    study.write_text(study.read_text(encoding="utf-8").replace("# outside", "outside"), encoding="utf-8")
-    assert json.loads(cli("check", study, "--json").out)["fixes"]["dropped"] == {"outside the study area": 1}
+    assert (done.code, "off the DEM were set aside: 1 of 121" in done.err) == (0, True)
+    assert json.loads(cli("check", "study.toml", "--json").out)["fixes"]["dropped"] == {"outside the study area": 1}
+
+
+def test_where_an_edit_is_needed_the_file_is_written_and_the_message_says_which(cli, folder):
+    write_rows(folder / "fixes.csv", [("pack", "a", "b"), *fix_rows()])
+    done = cli("init", "dem.tif", "fixes.csv")
+    assert (done.code, "is written, but needs an edit" in done.err, "[fixes] x" in done.err) == (2, True, True)
+    assert (folder / "study.toml").exists()
 
 
 @pytest.mark.parametrize("header", [("pack", "x", "y"), ("pack", "y", "x")])

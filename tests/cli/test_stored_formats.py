@@ -1,5 +1,6 @@
 """What was stored in any released format still opens whole."""
 
+import numpy as np
 import pytest
 
 import fem_territory as ft
@@ -7,14 +8,22 @@ from fem_territory.inference import fit
 from fem_territory.results import store
 from tests.support import ROOT
 
+SIZES = {1: (7, 24), 2: (7, 24), 3: (14, 60)}  # k, and the fixes
+
 
 @pytest.mark.parametrize("version", range(1, max(store.FORMAT_VERSION, fit.FORMAT_VERSION) + 1))
 def test_a_stored_study_solution_and_fit_agree(version, tmp_path):
     folder = ROOT / "tests/stored" / str(version)
     stored = ft.compare([folder], tmp_path).best
-    assert (stored.k, stored.n_fixes) == (7, 24)
+    assert (stored.k, stored.n_fixes) == SIZES[version]
     assert ft.score(ft.Solution.load(folder), folder / "fixes.csv").log_likelihood == pytest.approx(
         stored.log_likelihood
     )
     again = ft.Study.load(folder / "study.toml").solve(parameters=stored.parameters)
     assert ft.score(again, folder / "fixes.csv").log_likelihood == pytest.approx(stored.log_likelihood, abs=0.2)
+
+
+def test_a_stored_mixture_gives_the_densities_that_it_gave():
+    folder = ROOT / "tests/stored/3"
+    found = ft.score(ft.Solution.load(folder / "best"), folder / "fixes.csv").log_density
+    assert found == pytest.approx(np.loadtxt(folder / "best/log_density.txt"), abs=1e-5)

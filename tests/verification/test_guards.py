@@ -43,7 +43,7 @@ def test_strong_avoidance_converges_with_no_guess():
     assert -130 < solution.shapes.min() < -90
 
 
-@pytest.mark.parametrize(("size_m", "beta"), [(1500, 100), (1500, 400), (200, 100)])
+@pytest.mark.parametrize(("size_m", "beta"), [(1500, 100), (1500, 400), (400, 100)])
 def test_borders_too_sharp_for_the_mesh_are_refused_with_advice_that_works(size_m, beta):
     with pytest.raises(NoSolutionError, match="too sharp") as caught:
         on_flat_ground(SIX_DENS, size_m, beta=beta, m=0)

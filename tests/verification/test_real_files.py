@@ -71,18 +71,18 @@ def test_tables_with_no_column_stated(name, crs, read, kept, packs, first_day):
 
 
 @pytest.mark.parametrize(
-    ("dem", "fixes", "used"),
+    ("dem", "fixes", "on_dem"),
     [
         ("awkward/srtm_dem.tif", "awkward/GSM01438.csv", 2204),
         ("ovenbirds/hbef_elev.tif", "ovenbirds/OVEN_2012_locs.csv", 1494),
         ("fishers/amt_fisher_covar_elevation.tif", "fishers/fishers.csv.gz", 16_216),
     ],
 )
-def test_init_names_the_one_edit_that_is_needed(dem, fixes, used, cli, tmp_path):
+def test_init_needs_no_edit(dem, fixes, on_dem, cli, tmp_path):
     path = tmp_path / "study.toml"
-    assert 'outside = "drop"' in cli("init", real_data() / dem, real_data() / fixes, "-o", path).err
-    path.write_text(path.read_text(encoding="utf-8").replace("# outside", "outside"), encoding="utf-8")
-    assert json.loads(cli("check", path, "--json").out)["fixes"]["used"] == used
+    assert cli("init", real_data() / dem, real_data() / fixes, "-o", path).code == 0
+    found = json.loads(cli("check", path, "--json").out)["fixes"]
+    assert on_dem - found["dropped"].get("pack not in the study", 0) <= found["used"] <= on_dem
 
 
 def test_kagwene_variants_give_the_clean_likelihood(tmp_path):
