@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from fem_territory.core.arrays import Floats
 from .landscapes import ORIGIN
 from .studies import write_rows
 
-Offsets = NDArray[np.complex128]
+Offsets = NDArray[Any]  # complex: east + i north
 Shape = Callable[[np.random.Generator, int], Offsets]
 SPACING_M = 4500
 
@@ -28,7 +29,9 @@ def track(rng: np.random.Generator, count: int) -> Offsets:
 
 
 def two_cores(rng: np.random.Generator, count: int) -> Offsets:
-    return 0.5 * track(rng, count) + np.where(bell(rng, count, 0.95).real < 0.4, 0.8 + 0j, -1.6)
+    walk: Offsets = 0.5 * track(rng, count)
+    walk.real += np.where(bell(rng, count, 0.95).real < 0.4, 0.8, -1.6)
+    return walk
 
 
 def crescent(rng: np.random.Generator, count: int) -> Offsets:

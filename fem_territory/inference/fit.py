@@ -29,6 +29,11 @@ class Candidate:
     inflation: dict[str, float]  # of each estimate's variance, by autocorrelation
 
     @property
+    def free(self) -> list[str]:
+        """The values that the fixes had a say in."""
+        return self.estimated
+
+    @property
     def aic(self) -> float:
         return 2 * self.k - 2 * self.log_likelihood
 
@@ -58,6 +63,10 @@ class Fit(Candidate):
     record: dict[str, Any] = field(repr=False)  # inputs, settings, versions and seeds
     unidentified: dict[str, str] = field(default_factory=dict, repr=False)  # values that are held, and why
     blocks: dict[str, list[float]] | None = field(default=None, repr=False)  # n_fixes and log_likelihood of each
+
+    @property
+    def free(self) -> list[str]:
+        return [*self.estimated, *self.unidentified]
 
     @property
     def aicc(self) -> float | None:

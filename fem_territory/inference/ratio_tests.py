@@ -27,16 +27,16 @@ def _shared_key(key: str) -> str:
 
 def is_nested(small: Candidate, large: Candidate) -> bool:
     """Whether `large` can take every density that `small` can, and more."""
-    if not set(small.terms) <= set(large.terms) or len(large.estimated) <= len(small.estimated):
+    if not set(small.terms) <= set(large.terms) or len(large.free) <= len(small.free):
         return False
-    for key in small.estimated:
+    for key in small.free:
         # A value of one pack needs its like; a shared one needs a shared one, or one for every pack.
         matches = [other for other in large.parameters if key in (other, _shared_key(other))]
-        if not matches or not set(matches) <= set(large.estimated):
+        if not matches or not set(matches) <= set(large.free):
             return False
     idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in map(_shared_key, small.parameters)]
     for key, value in large.parameters.items():
-        if key in large.estimated or _shared_key(key) in idle:
+        if key in large.free or _shared_key(key) in idle:
             continue
         held = [
             at
@@ -54,14 +54,14 @@ def ratio_test(small: Candidate, large: Candidate) -> RatioTest:
     That is exact for one such parameter, and errs toward the smaller model for more.
     """
     added = [key for key in large.estimated if key not in small.estimated]
-    freedom = len(large.estimated) - len(small.estimated)
+    freedom = len(large.free) - len(small.free)
     is_on_bound = any(
         key in large.lower_bounds
         and _shared_key(key) not in (*small.estimated, *DEN_PARAMETERS)
         and small.parameters.get(key, small.parameters.get(_shared_key(key), 0.0)) <= large.lower_bounds[key]
         for key in added
     )
-    inflation = float(np.mean([large.inflation[key] for key in added]))
+    inflation = float(np.mean([large.inflation[key] for key in added] or [1.0]))
     statistic = max(2 * (large.log_likelihood - small.log_likelihood), 0.0)
     p_value = chdtrc(freedom, statistic / inflation)
     if is_on_bound and statistic > 1e-3:

@@ -35,6 +35,7 @@ from .validate import baselines, require_validatable, validation_of
 
 ANSWERS_VERSION = 1
 _MIXTURE_WORK = 2.0
+_SENT = ("packs", "parameters", "mesh", "shapes", "diagnostics", "familiarity")  # terms cannot pass between ranks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +81,7 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
         "familiarity": {name: each.weight for name, each in predictor.familiarity.items()},
     }
 
-    def write() -> Analysis:
+    def write() -> tuple[dict[str, Any], dict[str, Any]]:
         best = replace(Solution.load(output / predictor.model), familiarity=predictor.familiarity)
         with (stopwatch := Stopwatch()).stage("write", "Mapping the best mixture"):
             ranges = HomeRanges(best)
@@ -92,11 +93,11 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
         answers = _answers(comparison, validation)
         with replace_files(output, "answers") as staging:
             write_json(staging / ANSWERS, answers)
-        return Analysis(best, answers, comparison)
+        return answers, {part: getattr(best, part) for part in _SENT}
 
-    analysis = on_root(write)
+    answers, parts = on_root(write)
     fitting.checkpoint.remove()
-    return analysis
+    return Analysis(replace(candidates[predictor.model][()], **parts), answers, comparison)
 
 
 def _require_room(output: Path, problems: list[Problem]) -> None:

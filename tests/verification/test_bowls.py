@@ -49,7 +49,7 @@ def test_the_gradient_in_each_parameter_has_a_remainder_of_second_order(terms, t
         for column, unknown in enumerate(unknowns):
             if "[" not in unknown.key or "Beech" in unknown.key:
                 orders = taylor_orders(estimator.objective, theta, np.arange(len(theta)) == column)
-                assert orders[-1] == pytest.approx(2, abs=0.15), unknown.key
+                assert np.median(orders) == pytest.approx(2, abs=0.15), (unknown.key, orders)
 
 
 def test_a_round_bowl_is_a_bell_near_its_centre():
@@ -76,14 +76,14 @@ def test_a_bowl_and_a_hump_are_recovered_and_each_density_sums_to_one(tmp_path):
 def test_a_class_with_no_fixes_is_not_identified_and_spoils_nothing(base, reference, tmp_path):
     models = f'[models.plain]\nterms = ["{base}"]\n[models.cover]\nterms = ["{base}", "habitat:cover"]'
     study = study_of(tmp_path, models, 'classes = "fit", ', f'classes = "fit", {reference}')
-    rows = [(*row, np.datetime64("2020-01-01T00") + at) for at, row in enumerate(fix_rows()) if row[2] > 4_900_700]
+    rows = [(*row, f"2020-01-01T00:{at % 60:02}") for at, row in enumerate(fix_rows()) if row[2] > 4_900_700]
     write_rows(tmp_path / "fixes.csv", [("pack", "x", "y", "timestamp"), *rows])
     comparison = ft.Study.load(study).fit()
     plain, cover = sorted(comparison.fits, key=lambda fit: fit.k)
     assert any("not identified" in warning and "rock" in warning for warning in cover.warnings)
     (test,) = comparison.tests
     assert 0 < test["statistic"] < 20
-    assert test["p_value"] < 1
+    assert (test["df"], test["p_value"] < 1) == (2, True)
     assert abs(cover.clic - plain.clic) < 20
 
 

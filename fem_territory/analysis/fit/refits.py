@@ -11,14 +11,14 @@ from ...core.progress import advance, log
 from ...core.workers import on_workers
 from ...inference.maximise import Optimum
 from ...meshing.quadratic import QuadraticMesh
-from ...results.density import Density
+from ...results.solution import Solution
 from ..numerics import Numerics, in_teams
 from ..problem import Problem
 from .estimator import Estimator, estimator_for
 from .objectives import refit_work, unsolved
 
 LeftOut = tuple[int, ...]  # groups of fixes, in the order in which they were taken out
-Refits = Mapping[LeftOut, Density]
+Refits = Mapping[LeftOut, Solution]
 Keeper = Callable[[str, Callable[[], dict[str, Any]]], dict[str, Any]]  # of arrays, against a kill
 _Found = dict[LeftOut, tuple[dict[str, float], Floats]]
 
