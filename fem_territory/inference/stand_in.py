@@ -4,13 +4,20 @@ A solve adds only a smooth shape to each density, and a stand-in holds that shap
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.errors import NoSolutionError
+from .maximise import Optimum, maximise
 from .range_objective import RangeObjective
 from .unknowns import Parametrisation
+
+_ROUNDS, _TRIALS = 2, 15
+_SETTLED = 0.5  # in log-likelihood
+_TRUSTED_SHARE = 0.6  # of the gain that was foreseen
 
 
 class HeldShapes:
@@ -44,3 +51,20 @@ class HeldShapes:
 def stand_in(objective: RangeObjective[Any], theta: Floats) -> RangeObjective[Any]:
     """For an objective that was last given `theta`."""
     return objective.with_shapes(HeldShapes(objective, theta) if objective.shapes else None)
+
+
+def climb_by_stand_ins(objective: RangeObjective[Any], theta: Floats, tolerance: float) -> Optimum | None:
+    """The top, for a solve or two and no adjoint. None where the pulls are too strong for a stand-in to foresee."""
+    value = objective.value(theta)
+    for _ in range(_ROUNDS):
+        top = maximise(stand_in(objective, theta), theta, tolerance=tolerance, evaluations=_TRIALS)
+        if (foreseen := top.value - value) < max(_SETTLED, tolerance):
+            return replace(top, theta=theta, value=value, gain=0.0, obstacle="")
+        try:
+            gain = objective.value(top.theta) - value
+        except NoSolutionError:
+            return None
+        if gain < _TRUSTED_SHARE * foreseen - _SETTLED:
+            return None
+        theta, value = top.theta, value + gain
+    return replace(top, value=value, gain=0.0, obstacle="")

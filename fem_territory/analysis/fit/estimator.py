@@ -15,7 +15,7 @@ from ...inference.maximise import MAX_EVALUATIONS, Optimum, maximise
 from ...inference.objective import Slopes, Tilted, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
-from ...inference.stand_in import HeldShapes, stand_in
+from ...inference.stand_in import HeldShapes, climb_by_stand_ins, stand_in
 from ...inference.unknowns import Parametrisation, parametrise, with_sparse_ranges_round
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
@@ -34,7 +34,7 @@ BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
 _REFIT_TOLERANCE = 5e-3
 _SOLVED_TOLERANCE, _SOLVED_REFIT_TOLERANCE = 1e-4, 5e-4  # for each fix, of bowls that need solving
 _BRIEF_WORK = 1_000_000  # trials times vertices times packs
-_FEWEST_TRIALS = 9
+_FEWEST_TRIALS, _MOST_TRIALS = 9, 30
 _TWIN_FROM_VERTICES, _TWIN_TOLERANCE = 10_000, 0.02
 _MOST_TILT = 1.0  # in standard errors
 _ROUGH_TOLERANCE, _ROUGH_TRIALS = 1e-3, 12  # the first is for each fix
@@ -71,12 +71,15 @@ class Estimator:
         is_pull = np.array([unknown.is_risky for unknown in objective.unknowns], bool)
         start = np.where(is_pull & is_refit, 0.0, start)
         if not start[is_pull].any():
-            start = maximise(objective.with_shapes(None), start, held=is_pull, tolerance=BOWL_TOLERANCE).theta
+            unpulled = max(_SOLVED_TOLERANCE * objective.count * is_refit, BOWL_TOLERANCE)
+            start = maximise(objective.with_shapes(None), start, held=is_pull, tolerance=unpulled).theta
         tolerance = (_SOLVED_REFIT_TOLERANCE if is_refit else _SOLVED_TOLERANCE) * objective.count
         trials = MAX_EVALUATIONS
         if self.problem.is_brief:
             affordable = _BRIEF_WORK // (len(objective.mesh.nodes) * len(self.problem.packs))
-            trials = min(max(affordable, _FEWEST_TRIALS), 30) // (3 if is_refit else 1)
+            trials = min(max(affordable, _FEWEST_TRIALS), _MOST_TRIALS) // (3 if is_refit else 1)
+            if (is_refit or affordable < _MOST_TRIALS) and (top := climb_by_stand_ins(objective, start, tolerance)):
+                return top
         return climb_from(objective, self.parametrisation, start, None, max(tolerance, BOWL_TOLERANCE), trials)
 
     def at_start(self) -> Optimum:
