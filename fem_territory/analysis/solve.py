@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _AIM = 0.9  # of the tolerance
 _LEAST_GROWTH = 1.2  # of the vertices, from one mesh to the next
+_GRADED_FROM_ORDER = 2.0  # below it, the error is the rasters' unseen detail, and its map is no guide
 _ROUNDS, _MESHING_TRIES = 12, 6
 _FIRST_VERTICES, _FIRST_VERTICES_PER_PACK = 700, 100
 _MOST_VERTICES, _MOST_UNKNOWNS, _MOST_VERTICES_PER_PACK = 300_000, 4_000_000, 400
@@ -51,18 +52,23 @@ def solve_as_asked(
         if is_last or (accuracy and accuracy.error <= tolerance):
             break
         with stopwatch.stage("mesh"):
-            sizes = _next_sizes(meshes, accuracy, tolerance, room) if accuracy else sizes.scaled(min(4, room))
+            sizes = _next_sizes(sizes, meshes, accuracy, tolerance, room)
         is_last = room < _LEAST_GROWTH  # the vertices can still be better placed, once
     assert start is not None
     counted = replace(start, diagnostics=replace(start.diagnostics, newton_iterations=iterations))
     return with_verdict(plan, counted), meshes
 
 
-def _next_sizes(meshes: NestedMeshes, accuracy: "Accuracy", tolerance: float, room: float) -> SizeGrid:
-    grading = Grading.of(meshes, accuracy.sources)
-    needed = (accuracy.error / (_AIM * tolerance)) ** (2 / accuracy.order) / grading.gain**2
+def _next_sizes(
+    sizes: SizeGrid, meshes: NestedMeshes, accuracy: "Accuracy | None", tolerance: float, room: float
+) -> SizeGrid:
+    if accuracy is None:
+        return sizes.scaled(min(4, room))
+    grading = Grading.of(meshes, accuracy.sources) if accuracy.order >= _GRADED_FROM_ORDER else None
+    needed = (accuracy.error / (_AIM * tolerance)) ** (2 / accuracy.order) / (grading.gain**2 if grading else 1)
     # Where the meshes converge slowly they have not yet seen the detail, so they are trusted less far.
-    return grading.sizes(min(max(needed, _LEAST_GROWTH), 2**accuracy.order, room))
+    factor = min(max(needed, _LEAST_GROWTH), 2**accuracy.order, room)
+    return grading.sizes(factor) if grading else sizes.scaled(factor)
 
 
 def _meshes_within(problem: Problem, plan: MeshPlan, sizes: SizeGrid, most: int) -> tuple[NestedMeshes, SizeGrid]:
