@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
@@ -18,8 +19,19 @@ _NO_SPREAD = 1e-3  # of what independent fixes would give
 NORMAL_95 = 1.959963984540054
 
 
-def correlation_time(track: Floats) -> float:
-    """How many fixes in a row are worth one independent fix, by Geyer's initial monotone sequence.
+class Correlation(NamedTuple):
+    """Both are counts of fixes."""
+
+    time: float  # how many in a row are worth one independent fix
+    reach: float  # twice the mean lag: far above `time` where slow movement lies under a rhythm or noise
+
+    @property
+    def block_length(self) -> float:
+        return 1 + _BLOCK_TIMES * max(self.time - 1, self.reach)
+
+
+def correlation(track: Floats) -> Correlation:
+    """By Geyer's initial monotone sequence.
 
     Geyer adds up the correlations in pairs, until a pair is not positive. A daily rhythm makes such a dip long before
     slow movement is forgotten, so longer runs are tried too, and count where they find more than noise could.
@@ -27,17 +39,19 @@ def correlation_time(track: Floats) -> float:
     count, centred = len(track), track - track.mean(axis=0)
     size = 1 << (2 * count).bit_length()
     covariance = np.fft.irfft((np.abs(np.fft.rfft(centred, size, axis=0)) ** 2).sum(axis=1))[:count]
+    best = Correlation(1.0, 0.0)
     if count < 4 or covariance[0] <= 0:
-        return 1.0
-    time, run = 1.0, 2
+        return best
+    run = 2
     while run == 2 or run <= count / _FEWEST_RUNS:
         sums = covariance[: count // run * run].reshape(-1, run).sum(axis=1) / covariance[0]
         initial = np.minimum.accumulate(np.maximum(sums, 0))
         found, noise = float(2 * initial.sum() - 1), np.sqrt(2 * run * np.count_nonzero(initial) / count)
-        if found > time * (1 + 2 * noise * (run > 2)):
-            time = found
+        if found > best.time * (1 + 2 * noise * (run > 2)):
+            lags = run * (np.arange(len(initial)) + 0.5 * (run > 2))
+            best = Correlation(found, float(2 * np.average(lags, weights=initial)))
         run *= 2
-    return time
+    return best
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +69,11 @@ class Blocks:
         of_fix, effective = np.empty(len(fixes), int), {}
         packs: list[int] = []
         for pack, order in fixes.tracks().items():
-            time = 1.0 if fixes.times is None else correlation_time(fixes.points[order])
-            count = len(order)
-            if fixes.times is not None:
-                count = min(max(round(count / (1 + _BLOCK_TIMES * (time - 1))), _FEWEST_BLOCKS), count)
+            found = Correlation(1.0, 0.0) if fixes.times is None else correlation(fixes.points[order])
+            count = min(max(round(len(order) / found.block_length), _FEWEST_BLOCKS), len(order))
             of_fix[order] = len(packs) + np.arange(len(order)) * count // len(order)
             packs += [pack] * count
-            effective[fixes.names[pack]] = len(order) / time
+            effective[fixes.names[pack]] = len(order) / found.time
         return Blocks(of_fix, np.array(packs), effective)
 
     def resampled(self, rng: np.random.Generator) -> Floats:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from fem_territory import NoSolutionError
-from fem_territory.inference.dependence import correlation_time
+from fem_territory.inference.dependence import correlation
 from fem_territory.inference.maximise import bounded_step, maximise
 from fem_territory.inference.objective import Unknown
 from fem_territory.inference.profiles import profile, smooth_surface, surface
@@ -62,9 +62,11 @@ def test_the_joint_region_holds_the_estimate(correlation, beta, m, wall, inflati
 @given(seeds, st.floats(0.5, 3))
 def test_a_daily_rhythm_does_not_hide_slow_movement(seed, amplitude):
     rng, hours, memory = np.random.default_rng(seed), np.arange(30_000), np.exp(-1 / 100)
-    walk = bell(rng, len(hours), memory) + amplitude * np.exp(2j * np.pi * hours / 24)
+    walks = [bell(rng, len(hours), memory) + amplitude * np.exp(2j * np.pi * hours / 24) for _ in range(3)]
+    found = [correlation(walk[:, None].view(float)) for walk in walks]
     true = (1 + memory) / (1 - memory) * 2 / (2 + amplitude**2)
-    assert 0.55 * true < correlation_time(walk[:, None].view(float)) < 1.8 * true
+    assert 0.55 * true < np.median([each.time for each in found]) < 1.8 * true
+    assert min(each.block_length for each in found) > 300, "a block outlasts the slow movement"
 
 
 @given(seeds, st.integers(1, 12))

@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from scipy.stats import chi2, gaussian_kde
 
 from fem_territory import NoSolutionError
-from fem_territory.inference.dependence import Blocks, Sandwich, correlation_time
+from fem_territory.inference.dependence import Blocks, Sandwich, correlation
 from fem_territory.inference.fit import Candidate
 from fem_territory.inference.kde import Kde, polygon_area_km2, tuned_kde
 from fem_territory.inference.maximise import maximise
@@ -29,7 +29,7 @@ def timed(points, times=None):
 
 @pytest.mark.parametrize("memory", [0, 0.5, 0.9])
 def test_correlation_time_of_an_autoregressive_track(memory):
-    assert correlation_time(autoregressive(50_000, memory)) == pytest.approx((1 + memory) / (1 - memory), rel=0.1)
+    assert correlation(autoregressive(50_000, memory)).time == pytest.approx((1 + memory) / (1 - memory), rel=0.1)
 
 
 def test_sandwich_and_bootstrap_give_the_variance_of_an_autocorrelated_mean():

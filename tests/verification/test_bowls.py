@@ -42,14 +42,15 @@ def estimator_of(study):
     ],
     ids=" ".join,
 )
-def test_the_gradient_in_each_parameter_has_a_remainder_of_second_order(terms, tmp_path):
+def test_the_gradient_in_each_parameter_has_a_remainder_of_second_order(terms, tmp_path, monkeypatch):
+    monkeypatch.setattr("fem_territory.fem.shapes._VALUE_TOLERANCE", 0)  # a fit stops Newton above these remainders
     with estimator_of(study_of(tmp_path, f"[models.one]\nterms = {terms}")) as estimator:
         unknowns = estimator.parametrisation.unknowns
         theta = estimator.parametrisation.start + 0.2 * np.array([each.scale for each in unknowns])
         for column, unknown in enumerate(unknowns):
             if "[" not in unknown.key or "Beech" in unknown.key:
                 orders = taylor_orders(estimator.objective, theta, np.arange(len(theta)) == column)
-                assert np.median(orders) == pytest.approx(2, abs=0.15), (unknown.key, orders)
+                assert orders == pytest.approx(2, abs=0.15), unknown.key
 
 
 def test_a_round_bowl_is_a_bell_near_its_centre():
