@@ -1,7 +1,7 @@
 """What a likelihood must offer to be maximised, profiled and compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -80,3 +80,15 @@ class Tilted:
 
     def information(self) -> Floats:
         return self._twin.information()
+
+
+class Capped:
+    """An objective in which some unknowns can rise no higher than they are."""
+
+    def __init__(self, objective: Objective, theta: Floats, is_capped: Bools) -> None:
+        self.value, self.gradient, self.information = objective.value, objective.gradient, objective.information
+        self.count = objective.count
+        self.unknowns = [
+            replace(unknown, high=float(at)) if capped else unknown
+            for unknown, at, capped in zip(objective.unknowns, theta, is_capped, strict=True)
+        ]

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
 from .maximise import Optimum, bounded_step, maximise
-from .objective import Objective, bounds_and_scales, is_interior, regularised
+from .objective import Capped, Objective, bounds_and_scales, is_interior, regularised
 
 _POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
 _CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
@@ -64,8 +64,13 @@ def profile(objective: Objective, best: Optimum, information: Floats, column: in
     points = [(float(best.theta[column]), 0.0, float(-best.gradient[column]))]
     interval: list[float | None] = []
     unfinished = []
+    # Where the search met a wall, each point would meet it again, and failed solves are slow.
+    is_walled = np.array([each.is_risky for each in objective.unknowns]) & (best.gradient > 0) & bool(best.obstacle)
+    objective = Capped(objective, best.theta, is_walled)
     for side, name in ((-1, "lower"), (1, "upper")):
         try:
+            if side > 0 and is_walled[column]:
+                raise NoSolutionError(best.obstacle)
             interval.append(_walk(objective, best, information, column, side, threshold, points))
         except NoSolutionError:
             interval.append(None)
@@ -104,14 +109,17 @@ def _walk(
         start = last.theta + along / along[column] * (at - last.theta[column])
         try:
             found = maximise(objective, np.where(held, at, start), information, held, _POINT_TOLERANCE)
+            box = (np.where(held, 0, bound - found.theta) for bound in (low, high))
+            rest, left = bounded_step(found.curvature, found.gradient, *box)
+            drop = max(best.value + best.gain - found.value - found.gain, 1e-12)
+            if found.obstacle and drop > threshold > drop - left:  # the rest of the climb might end inside the interval
+                raise NoSolutionError(found.obstacle)
         except NoSolutionError:
             if (failures := failures + 1) == _MAX_FAILURES:
                 raise
             beyond, is_walled, distance = distance, True, (inside + distance) / 2
             continue
-        drop = max(best.value + best.gain - found.value - found.gain, 1e-12)
-        rest = bounded_step(found.curvature, found.gradient, *(np.where(held, 0, b - found.theta) for b in (low, high)))
-        slope = -(found.gradient - found.curvature @ rest[0] * (not found.obstacle))[column]
+        slope = -(found.gradient - found.curvature @ rest * (not found.obstacle))[column]
         points.append((at, drop, float(slope)))
         root, last = np.sqrt(2 * drop), found
         further = (target - root) * root / (side * slope) if side * slope > 0 else np.inf

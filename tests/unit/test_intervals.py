@@ -50,6 +50,20 @@ def test_a_profile_limit_is_right_or_is_reported_as_not_found(correlation, wall)
         assert high == pytest.approx(5 + reach, abs=0.02 * reach)
 
 
+@given(st.floats(-0.9, 0.9), st.floats(0.5, 2))
+def test_profiles_from_a_wall_claim_no_limit_beyond_it_and_do_not_meet_it_again(correlation, short):
+    objective = Paraboloid((5, 5), correlation, -short)
+    best = maximise(objective, np.ones(2))
+    assert best.obstacle
+    value, tried = objective.value, []
+    objective.value = lambda theta: tried.append(theta[0]) or value(theta)
+    walled, other = (profile(objective, best, objective.curvature, column, 1.92) for column in (0, 1))
+    assert (walled.interval[1], walled.unfinished) == (None, ["upper"])
+    assert walled.interval[0] < best.theta[0]
+    assert other.interval[0] < best.theta[1] < other.interval[1]
+    assert max(tried) <= best.theta[0]
+
+
 @given(st.floats(-0.95, 0.95), st.floats(0.5, 3), st.floats(-0.1, 1), st.floats(0.01, 2), st.floats(1, 50))
 def test_the_joint_region_holds_the_estimate(correlation, beta, m, wall, inflation):
     objective = Paraboloid((beta, m), correlation, wall + 0.1)
