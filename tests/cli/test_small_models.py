@@ -173,7 +173,9 @@ def test_the_gallery_is_redrawn_beside_other_files_and_the_docs_show_it_all(cli,
     assert cli("gallery", "-o", tmp_path).code == cli("gallery", "gaem", "-o", tmp_path).code == 2
     assert (tmp_path / "game.png").read_text() == "mine"
     assert {path.stem for path in (ROOT / "docs/gallery").glob("*.png")} == set(PICTURES)
-    assert all(f"gallery/{key}.png" in (ROOT / "docs/movement.md").read_text(encoding="utf-8") for key in PICTURES)
+    assert all(
+        f"gallery/{key}.png" in (ROOT / "docs/explanation/movement.md").read_text(encoding="utf-8") for key in PICTURES
+    )
 
 
 def test_nothing_needs_dolfinx_and_only_the_walk_loads_numba_with_nowhere_to_cache_it(tmp_path):
