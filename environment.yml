@@ -47,3 +47,6 @@ dependencies:
   - hypothesis=6
   - ruff=0.16
   - mypy=1.20
+  # Leaflet, for the report's map. conda-forge has no package of it for Python.
+  - pip:
+      - xstatic-leaflet==1.9.3.0
