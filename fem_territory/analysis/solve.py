@@ -91,9 +91,7 @@ def solve_on(
     packs, vertices = counted(len(problem.packs), "pack"), len(numerics.meshes.finest.points)
     log.info("Solving %s: %s on %s vertices", label or problem.model.name, packs, f"{vertices:,}")
     with numerics.solver(problem, stopwatch) as solver:
-        state = solver.steady_state(problem.values, start=start)
-        accuracy = solver.accuracy(problem.values, state)
-        return solver.solution(problem.values, state, accuracy), accuracy
+        return solver.audited(problem.values, solver.steady_state(problem.values, start=start))
 
 
 def _most_vertices(plan: MeshPlan, packs: int) -> int:

@@ -6,7 +6,7 @@ Arrays include ghosts, and results hold this rank's cells' part only.
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import ufl
@@ -16,6 +16,8 @@ from ..core.arrays import Floats, Ints
 from .compiler import compile_forms
 from .forms import LARGEST_EXPONENT, SERIES_BELOW, flux_form
 from .space import Space
+
+Part = Literal["pull", "potential"]  # of the flux, that the other packs can set
 
 
 @dataclass(frozen=True)
@@ -37,19 +39,19 @@ class Assembler(Protocol):
         """The net flux out of each vertex."""
 
     def density_block(self, state: PackState) -> Floats:
-        """The residual's derivative in the density, at a frozen pull."""
+        """The residual's derivative in the density, with the couplings frozen."""
 
-    def pull_block(self, state: PackState) -> Floats:
-        """The residual's derivative in the pull."""
+    def coupled_block(self, part: Part, state: PackState) -> Floats:
+        """The residual's derivative in the pull, or in the potential."""
 
 
 class FormAssembler:
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._functions = density, pull, *_ = [fem.Function(space.functions) for _ in range(5)]
+        self._functions = density, pull, _, potential, _ = [fem.Function(space.functions) for _ in range(5)]
         flux = flux_form(space.mesh, ufl.TestFunction(space.functions), *self._functions)
-        forms = [flux, ufl.derivative(flux, density), ufl.derivative(flux, pull)]
-        self._flux, self._by_density, self._by_pull = compile_forms(forms, space.ranks.comm)
+        forms = [flux, *(ufl.derivative(flux, each) for each in (density, pull, potential))]
+        self._flux, self._by_density, self._by_pull, self._by_potential = compile_forms(forms, space.ranks.comm)
         self._matrix = matrix = fem.create_matrix(self._by_density)
         rows = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
         # A split mesh's matrix also has room for other ranks' cells, which this rank never fills.
@@ -66,8 +68,8 @@ class FormAssembler:
     def density_block(self, state: PackState) -> Floats:
         return self._block(self._by_density, state)
 
-    def pull_block(self, state: PackState) -> Floats:
-        return self._block(self._by_pull, state)
+    def coupled_block(self, part: Part, state: PackState) -> Floats:
+        return self._block(self._by_pull if part == "pull" else self._by_potential, state)
 
     def _block(self, form: Any, state: PackState) -> Floats:
         self._load(state)
@@ -103,7 +105,15 @@ class EdgeAssembler:
         forward, backward = self._rates(state)
         return self._block(forward, -backward)
 
-    def pull_block(self, state: PackState) -> Floats:
+    def coupled_block(self, part: Part, state: PackState) -> Floats:
+        return self._pull_block(state) if part == "pull" else self._potential_block(state)
+
+    def _potential_block(self, state: PackState) -> Floats:
+        forward, backward = self._rates(state)
+        by_climb = (forward * state.density[self._a] + backward * state.density[self._b]) / 2
+        return self._block(-by_climb, by_climb)
+
+    def _pull_block(self, state: PackState) -> Floats:
         half_approach, peclet = self._peclet(state)
         slope_ahead, slope_behind = _bernoulli_slopes(peclet)
         out, back = state.habitat

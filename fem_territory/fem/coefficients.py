@@ -45,6 +45,8 @@ class Coefficients:
     scent_response: Floats
     over_marking: Floats
     saturation: Floats
+    crowding: Floats
+    reach: Floats  # over which each pack's use is smoothed
     log_speed: Floats  # what was taken from `log_mobility`: the true flux is exp(log_speed) times the residual
     crossings: Floats  # by pack: each link's reluctance and resistance
 
@@ -91,6 +93,8 @@ class CoefficientSampler:
             scent_response=_rows(movements, "scent_response") * channelling,
             over_marking=_rows(movements, "over_marking"),
             saturation=_rows(movements, "saturation"),
+            crowding=_rows(movements, "crowding"),
+            reach=_rows(movements, "reach_m") / self._landscape.length_m,
             log_speed=log_speed[:, None],
             crossings=self._crossings.sample(self._spaces[level], packs, values, log_speed),
         )

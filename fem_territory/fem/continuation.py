@@ -26,6 +26,7 @@ class Waypoint:
 
     position: float
     density: Floats
+    margin: float = 0.0  # of its stability, where crowding calls for a test of that
 
     @property
     def response(self) -> float:

@@ -17,7 +17,7 @@ from ..core.arrays import Floats
 from ..landscape.landscape import Landscape, Pack
 from ..meshing.barrier_lines import BarrierLines
 from ..model.model import Model
-from .assembly import Assembler, PackState
+from .assembly import Assembler, PackState, Part
 from .space import Space
 
 # With no delay a link conducts this much better than an edge. That errs by a ten-thousandth of the change in density
@@ -79,8 +79,10 @@ class WithCrossings:
         forward, backward = self._rates(state)
         return np.concatenate([self._within.density_block(self._inner(state)), forward, -backward, -forward, backward])
 
-    def pull_block(self, state: PackState) -> Floats:
-        return np.concatenate([self._within.pull_block(self._inner(state)), np.zeros(4 * len(self._a))])
+    def coupled_block(self, part: Part, state: PackState) -> Floats:
+        forward, backward = self._rates(state)
+        climb = (part == "potential") * (forward * state.density[self._a] + backward * state.density[self._b]) / 2
+        return np.concatenate([self._within.coupled_block(part, self._inner(state)), -climb, climb, climb, -climb])
 
     def _rates(self, state: PackState) -> tuple[Floats, Floats]:
         (reluctance, resistance), (_, climb, least_resistance) = state.crossings, state.habitat

@@ -115,6 +115,29 @@ def collapse_error(packs: tuple[Pack, ...], which: Bools) -> NoSolutionError:
     )
 
 
+def huddle_error(packs: tuple[Pack, ...], which: Bools) -> NoSolutionError:
+    names = listed(pack.name for pack, is_collapsed in zip(packs, which, strict=True) if is_collapsed)
+    return NoSolutionError(
+        f"The density of {names} collapses onto one point: a negative gamma is attraction, and this much has no steady "
+        "state. Bring gamma nearer to 0, or raise reach_m."
+    )
+
+
+def unsettled_error(reason: str) -> NoSolutionError:
+    return NoSolutionError(
+        f"No stable steady state was found under crowding ({reason or 'the mesh cannot hold its borders'}). "
+        "Bring gamma nearer to 0, raise reach_m (it is in metres), or lower [mesh] size. Packs that chase each other "
+        "may never settle: `evolve --until` shows their course."
+    )
+
+
+def other_territories_caution(start: str, share: float) -> str:
+    return (
+        f"Crowding has several stable states here. This one was reached from {start}, and another start ends with "
+        f'{share:.0%} of a pack\'s time spent elsewhere. The term "homing" or "bowl" ties each pack to its ground.'
+    )
+
+
 def newton_error(reached: Waypoint, reason: str) -> NoSolutionError:
     on_response = reached.position < NO_OVER_MARKING
     name, fraction = ("beta", reached.response) if on_response else ("m", reached.marking)

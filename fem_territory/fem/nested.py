@@ -1,7 +1,7 @@
 """The steady state on nested meshes: each starts from the one before, and the last two are extrapolated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from . import guards
 from .coefficients import Coefficients
 from .continuation import WAYPOINT_TOLERANCE, WHOLE_MODEL, Path, Waypoint
 from .newton import Newton
+from .settling import CrowdedPath, other_territories
 
 _MOST_MOVED = 1e-4  # of a pack's mass, by the exact solve that follows Newton
 _REACH_MARGIN = 1.25  # halving the mesh doubles the beta that it holds, to within this
@@ -46,6 +47,7 @@ class LevelState:
 class NestedState:
     outcomes: tuple[LevelState, ...]  # on the finest meshes, of which there are at least two
     correction: Floats | None  # Richardson's; None where the coarser mesh has no solution
+    start: str | None = None  # where the packs started, under a model in which that can matter
 
     @property
     def coarse(self) -> LevelState:
@@ -78,7 +80,7 @@ class NestedNewton:
         `hint` is a guess at the shape on the coarsest mesh.
         """
         outcomes: list[LevelState] = []
-        for index, newton in enumerate(self.levels):
+        for index in range(len(self.levels)):
             coefficients, guess = coefficients_on(index), None
             if not outcomes and hint is not None:
                 guess = Waypoint(WHOLE_MODEL, self._density(index, hint, coefficients))
@@ -87,7 +89,9 @@ class NestedNewton:
                 guess = Waypoint(outcomes[-1].reached.position, self._density(index, shape, coefficients))
             is_extrapolated = index >= len(self.levels) - 3
             cycle = bool(outcomes) and outcomes[-1].is_complete and outcomes[-1].is_a_start
-            path = Path(newton, coefficients, tolerance if is_extrapolated else WAYPOINT_TOLERANCE, cycle)
+            path = self._path(
+                index, coefficients, tolerance if is_extrapolated else WAYPOINT_TOLERANCE, cycle, outcomes
+            )
             outcomes.append(self._finish(index, coefficients, path, path.follow(guess)))
             is_hopeless = index > 0 and all(outcome.health.is_blown_up for outcome in outcomes[-2:])
             is_needed = index >= min(1, len(self.levels) - 2)
@@ -113,13 +117,13 @@ class NestedNewton:
             if outcomes:
                 change = outcomes[-1].shape - earlier.outcomes[index - 1 - len(self.levels)].shape
                 shape = shape + self.meshes.levels[index - 1].prolong(change)
-            path = Path(self.levels[index], coefficients, tolerance, cycle=bool(outcomes))
+            path = self._path(index, coefficients, tolerance, bool(outcomes), outcomes)
             reached = path.jump(self._density(index, shape, coefficients))
             if reached is None or not (outcome := self._finish(index, coefficients, path, reached)).is_sound:
                 return None
             outcomes.append(outcome)
         self._require_steady_state(outcomes[-2], outcomes[-1], packs, "")
-        return self._extrapolated(outcomes)
+        return replace(self._extrapolated(outcomes), start=earlier.start)
 
     def third_shape(self, coefficients_on: CoefficientsOn, state: NestedState, tolerance: float) -> Floats | None:
         """The shape on the last mesh but two, which is solved now if it was passed over. None where there is none."""
@@ -129,7 +133,7 @@ class NestedNewton:
         if len(state.outcomes) > 2:
             return state.outcomes[-3].shape if state.outcomes[-3].is_sound else None
         coefficients, shape = coefficients_on(index), state.coarse.shape[:, : len(self.meshes.levels[index].points)]
-        path = Path(self.levels[index], coefficients, tolerance)
+        path = self._path(index, coefficients, tolerance, False, [state.coarse])
         reached = path.jump(self._density(index, shape, coefficients))
         outcome = reached and self._finish(index, coefficients, path, reached)
         return outcome.shape if outcome and outcome.is_sound else None
@@ -142,6 +146,17 @@ class NestedNewton:
         errors = space.integral(state.fine.reached.density * np.abs(space.from_mesh_order(state.correction)))
         return self._ranks.every_pack(errors)
 
+    def other_territories(self, state: NestedState) -> float | None:
+        """Under crowding, the share of a pack that another start puts elsewhere. It is tried on the coarsest mesh."""
+        first = len(self.levels) - len(state.outcomes)
+        index, outcome = next(each for each in enumerate(state.outcomes, first) if each[1].is_sound)
+        equations = self.levels[index].equations
+        equations.set_coefficients(outcome.coefficients)
+        if not equations.is_crowded:
+            return None
+        log_density = equations.space.from_mesh_order(outcome.shape) + outcome.coefficients.potential
+        return other_territories(equations, log_density, self.meshes.levels[index].points / self._length_m)
+
     def correction(self, coarse: Floats, fine: Floats) -> Floats:
         """What extrapolation adds to a field on the finest mesh, whose error is a quarter of the coarser one's."""
         return self.meshes.levels[-2].prolong(fine[..., : coarse.shape[-1]] - coarse) / 3
@@ -152,6 +167,14 @@ class NestedNewton:
         fine = weights.copy()
         fine[:, : thirds.shape[1]] += thirds
         return -thirds, fine
+
+    def _path(
+        self, index: int, coefficients: Coefficients, tolerance: float, cycle: bool, coarser: list[LevelState]
+    ) -> Path:
+        if self._ranks.largest(np.abs(coefficients.crowding)) == 0:
+            return Path(self.levels[index], coefficients, tolerance, cycle)
+        margin = coarser[-1].reached.margin if coarser and coarser[-1].is_complete else 0.0
+        return CrowdedPath(self.levels[index], coefficients, tolerance, cycle, margin, self._has_bowls)
 
     def _extrapolated(self, outcomes: list[LevelState]) -> NestedState:
         coarse, fine = outcomes[-2:]
@@ -222,6 +245,15 @@ class NestedNewton:
         has_stalled_under_load = not last.is_complete and last.health.load > guards.HIGH_LOAD
         if last.health.is_blown_up or (has_stalled_under_load and not collapsed.any()):
             raise guards.blow_up_error(last.health, last.reached)
+        is_crowded = self._ranks.largest(np.abs(last.coefficients.crowding)) > 0
+        if collapsed.any() and self._ranks.largest(-last.coefficients.crowding) > 0:
+            raise guards.huddle_error(packs, collapsed)
+        if (
+            is_crowded
+            and (collapsed.any() or not last.is_sound)
+            and not self._ranks.largest(last.coefficients.scent_response)
+        ):
+            raise guards.unsettled_error(failure if not last.is_complete else "")
         if collapsed.any():
             raise guards.collapse_error(packs, collapsed)
         if not last.is_complete:

@@ -22,7 +22,7 @@ _REASON_NAMES = {value: name for name, value in vars(_Reason).items() if name.st
 
 
 class Newton:
-    """Convergence is judged by how much of a pack's mass one solve at frozen scent would still move.
+    """Convergence is judged by how much of a pack's mass one solve with frozen couplings would still move.
 
     The residual's own norm would not do: it is small wherever mobility is, however wrong the density.
     """
@@ -88,7 +88,7 @@ class Newton:
         return self._rows(self._unknown).copy()
 
     def finish(self, density: Floats) -> Floats:
-        """log u from an exact solve at this density's scent. Newton alone leaves the tails inexact."""
+        """log u from an exact solve under this density's couplings. Newton alone leaves the tails inexact."""
         equations, blocks = self.equations, self.equations.blocks
         equations.set_density(density)
         if self._has_converged and (blocks.is_cycling or blocks.are_factored_near(density)):
@@ -161,4 +161,4 @@ class Newton:
     def close(self) -> None:
         for petsc_object in (self._snes, self._jacobian, self._unknown, self._residual):
             petsc_object.destroy()
-        self.equations.blocks.close()
+        self.equations.close()

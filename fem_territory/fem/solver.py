@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -102,8 +103,18 @@ class Solver:
 
     def solve(self, values: Mapping[str, float], start: Solution | None = None) -> Solution:
         """The steady state at these values, on every rank. `start` is a like solution, on any mesh."""
-        state = self.steady_state(values, start=start)
-        return self.solution(values, state, self.accuracy(values, state))
+        return self.audited(values, self.steady_state(values, start=start))[0]
+
+    def audited(self, values: Mapping[str, float], state: NestedState) -> tuple[Solution, Accuracy | None]:
+        """The solution with an estimate of its error, and with a warning where other starts end elsewhere."""
+        accuracy = self.accuracy(values, state)
+        solution = self.solution(values, state, accuracy)
+        with self.solving():
+            if state.start and (share := self.nested.other_territories(state)):
+                solution = solution.with_warnings(
+                    [*solution.warnings, guards.other_territories_caution(state.start, share)]
+                )
+        return solution, accuracy
 
     def steady_state(
         self,
@@ -124,7 +135,17 @@ class Solver:
             if earlier and (warm := self.nested.from_earlier(coefficients_on, packs, earlier, tolerance)):
                 return warm
             hint = self._hint(start) if start else None
-            return self.nested.from_nothing(coefficients_on, packs, persist, self._newton_tolerance, hint)
+            state = self.nested.from_nothing(coefficients_on, packs, persist, self._newton_tolerance, hint)
+        return replace(state, start=self._start_in_words(values, start)) if self.model.has_crowding else state
+
+    def _start_in_words(self, values: Mapping[str, float], start: Solution | None) -> str:
+        if start is None:
+            given = any(pack.den_source != "fixes" for pack in self.packs)
+            return "the bowls" if self.model.has_bowl else "the dens" if given else "the middle of each pack's fixes"
+        is_same = start.landscape is self.landscape and start.packs == with_dens(self.packs, values)
+        if is_same and start.parameters.items() <= values.items() and start.diagnostics.start:
+            return start.diagnostics.start  # it is the same problem, on another mesh
+        return "the territories before the change"
 
     def accuracy(self, values: Mapping[str, float], state: NestedState) -> Accuracy | None:
         """None without a solution on each of three meshes."""
@@ -171,6 +192,7 @@ class Solver:
             mesh_error=None if errors is None else float(errors.max()),
             warnings=tuple(warnings),
             error_estimate=accuracy.error if accuracy else None,
+            start=state.start,
         )
         parameters = {key: float(values[key]) for key in self.model.keys([pack.name for pack in self.packs])}
         packs, shapes = with_dens(self.packs, values), self.ranks.every_pack(shape)

@@ -9,7 +9,7 @@ from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
 from . import bowl as bowls
 from .keys import Values, den_values, pack_key
-from .terms import BARRIER, Field, Movement, Parameter, Site, Term, avoidance, bowl, homing
+from .terms import BARRIER, Field, Movement, Parameter, Site, Term, avoidance, bowl, crowding, homing
 
 
 class SampledSite:
@@ -48,6 +48,10 @@ class Model:
     @property
     def has_bowl(self) -> bool:
         return bowl in self.terms
+
+    @property
+    def has_crowding(self) -> bool:
+        return crowding in self.terms
 
     @property
     def parameters(self) -> dict[str, Parameter]:

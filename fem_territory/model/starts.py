@@ -11,7 +11,8 @@ from .trials import Trial
 def guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, pull: float) -> tuple[float, float]:
     term = next(term for term in model.terms if name in term.parameters)
     if isinstance(parameter := term.parameters[name], Tuned):
-        return parameter.first_guess(Cues(pull, packs, avoidance in model.terms and homing in model.terms))
+        shares_pull, is_held = avoidance in model.terms and homing in model.terms, model.uses_dens or model.has_bowl
+        return parameter.first_guess(Cues(pull, packs, shares_pull, landscape.length_m, is_held))
     start = float(parameter.start)
     if term.origin:
         return start, Trial(term, landscape).scale(name)

@@ -2,6 +2,7 @@
 
     J = -D [ grad u - u ((scent_response * P + homing) e + grad potential) ],    D = exp(log_mobility)
 
+Crowding lowers the potential where the other packs are.
 A term says what it adds to each part. It never sees a mesh, a test function or a rank.
 """
 
@@ -39,6 +40,8 @@ class Movement:
     over_marking: Field = 0.0
     stray_share: Field = 0.0  # of the fixes, which fall anywhere; it changes the likelihood and not the density
     saturation: Field = 0.0  # 1 over the foreign scent at which over-marking is half of its most
+    crowding: Field = 0.0  # the fall in potential, for each unit of the other packs' smoothed use
+    reach_m: Field = 0.0  # over which the pack's own use is smoothed
 
     def __add__(self, other: "Movement") -> "Movement":
         return Movement(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
@@ -67,6 +70,8 @@ class Cues:
     pull: float  # that alone would hold a pack as near to its den as its fixes are
     packs: int
     shares_pull: bool  # between scent and homing
+    length_m: float  # L
+    is_held: bool  # by something other than crowding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +136,17 @@ def _first_kappa(cues: Cues) -> tuple[float, float]:
     return cues.pull * (0.75 if cues.shares_pull else 1), cues.pull / 2
 
 
+def _first_gamma(cues: Cues) -> tuple[float, float]:
+    """Alone, it must start where the packs part: an even spread says nothing of which way to go."""
+    parting = 2 * (2 + math.log(cues.packs)) / cues.packs
+    return parting * (0.1 if cues.is_held else 1), parting / 4
+
+
+def _first_reach(cues: Cues) -> tuple[float, float]:
+    reach_m = min(2 / cues.pull, 0.4 / math.sqrt(cues.packs)) * cues.length_m / 2  # half of a range's radius
+    return reach_m, reach_m / 2
+
+
 @term(
     beta=Tuned(minimum=0, unit="km", length_power=1, first_guess=_first_beta, is_risky=True),
     m=Tuned(minimum=0, unit="km²", length_power=2, first_guess=_first_m, is_risky=True, idle_without="beta"),
@@ -138,6 +154,15 @@ def _first_kappa(cues: Cues) -> tuple[float, float]:
 def avoidance(site: Site, beta: float, m: float) -> Movement:
     """Foreign scent turns a pack homeward, and makes it mark more."""
     return Movement(scent_response=beta, over_marking=m)
+
+
+@term(
+    gamma=Tuned(unit="km²", length_power=2, first_guess=_first_gamma, is_risky=True),
+    reach_m=Tuned(above=0, unit="m", first_guess=_first_reach, idle_without="gamma"),
+)
+def crowding(site: Site, gamma: float, reach_m: float) -> Movement:
+    """Animals move away from where the other packs spend their time. It needs no den."""
+    return Movement(crowding=gamma, reach_m=reach_m)
 
 
 @term(p_max=Parameter(5.0, above=0, maximum=1e9, unit="per km²", length_power=-2))
@@ -216,7 +241,7 @@ def barrier(name: str) -> Term:
 
 # Users' terms may have the names of the later ones, and of their parameters.
 RESERVED = (avoidance, terrain, prey, homing, habitat, outliers, saturation)
-TERMS = {built_in.name: built_in for built_in in (*RESERVED, hump, bowl)}
+TERMS = {built_in.name: built_in for built_in in (*RESERVED, hump, bowl, crowding)}
 IDLE_WITHOUT = {
     name: parameter.idle_without
     for built_in in TERMS.values()

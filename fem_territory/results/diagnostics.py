@@ -12,3 +12,4 @@ class Diagnostics:
     warnings: tuple[str, ...]
     error_estimate: float | None = None  # the largest error in log u that is left after extrapolation
     converged: bool = True  # to a steady state, as the last state of a run in time need not be
+    start: str | None = None  # where the packs started, under a model that can have several steady states

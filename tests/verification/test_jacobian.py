@@ -53,7 +53,7 @@ def test_both_routes_reach_the_same_solution():
 def test_preconditioner_inverts_each_packs_own_block():
     with equations_at_a_random_state("edges") as (equations, _, direction):
         equations.blocks.factor()
-        image = equations.blocks.multiply(direction, np.zeros_like(direction)).copy()
+        image = equations.blocks.multiply(direction).copy()
         assert equations.blocks.solve(image) == pytest.approx(direction, abs=1e-9)
 
 

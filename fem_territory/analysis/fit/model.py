@@ -74,8 +74,7 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         solution = solution_of_potentials(fitted, numerics)
     else:
         with numerics.solver(fitted, stopwatch) as solver:
-            state = solver.steady_state(fitted.values, state)
-            solution = solver.solution(fitted.values, state, solver.accuracy(fitted.values, state))
+            solution = solver.audited(fitted.values, solver.steady_state(fitted.values, state))[0]
     count = requests.replicates
     return Fitted(
         problem=fitted,

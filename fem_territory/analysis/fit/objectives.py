@@ -34,7 +34,8 @@ def is_by_ranges(problem: Problem) -> bool:
 
 
 def needs_solving(problem: Problem) -> bool:
-    return not is_by_ranges(problem) or problem.model.uses_dens or bool(problem.landscape.barriers)
+    model = problem.model
+    return not is_by_ranges(problem) or model.uses_dens or model.has_crowding or bool(problem.landscape.barriers)
 
 
 def fit_work(problem: Problem) -> float:

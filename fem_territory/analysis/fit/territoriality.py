@@ -18,7 +18,7 @@ from ...inference.rotation import Rotation, rotation_test, spill
 from ...inference.search import Memory
 from ...model.keys import Key
 from ...model.model import Model
-from ...model.terms import avoidance, bowl, homing, saturation
+from ...model.terms import avoidance, bowl, crowding, homing, saturation
 from ..candidates import mesh_size_for_bowls
 from ..numerics import Numerics
 from ..problem import Problem
@@ -88,7 +88,7 @@ def _with_and_without_avoidance(
     problem: Problem, numerics: Numerics, fitted: Sequence[Candidate], memory: Callable[[str], Memory]
 ) -> tuple[Candidate, Candidate]:
     """Over-marking is held at 0, since it has no effect where beta is 0. That leaves one parameter, on its bound."""
-    habitat = (term for term in problem.model.terms if term not in (avoidance, homing, saturation, bowl))
+    habitat = (term for term in problem.model.terms if term not in (avoidance, crowding, homing, saturation, bowl))
     null = Model(_NULL, (bowl, *(term for term in habitat if not term.origin)))
     null = replace(null, per_pack=tuple(name for name in problem.model.per_pack if name in null.parameters))
     alternative = replace(null, name=_ALTERNATIVE, terms=(*null.terms, avoidance))

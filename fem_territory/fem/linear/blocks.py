@@ -1,4 +1,4 @@
-"""Each pack's sparse blocks of the Jacobian, and their inverses.
+"""Each pack's own block of the Jacobian, and its inverse.
 
 A pack's flux matrix A is singular, since flux conserves mass. A leak at one vertex, the pin, makes it a
 nonsingular M-matrix. Its LU factors then give the steady state at frozen scent, with every digit right even where
@@ -28,7 +28,7 @@ _REFINED_TO = 1e-8  # the last correction; the error that it leaves is smaller
 class PackBlocks:
     def __init__(self, space: Space, pattern: tuple[Ints, Ints], count: int) -> None:
         self.space = space
-        self._by_density, self._by_pull = PackMatrices.pair(space, pattern, count)
+        self.by_density = PackMatrices.on(space, pattern, count)
         self._leak = np.zeros((count, space.owned))
         self.pins: tuple[Ints, Ints] = np.empty(0, int), np.empty(0, int)
         self.response = Rows(count, space)  # to the leak, with unit mass; under a cycle, a guess at that
@@ -38,7 +38,7 @@ class PackBlocks:
 
     def rest_on(self, coarser: "PackBlocks", edges: Ints) -> None:
         """Make cycles possible. `edges` are the coarser mesh's."""
-        self._cycle = Cycle(self.space, self._by_density, self.response, coarser, edges)
+        self._cycle = Cycle(self.space, self.by_density, self.response, coarser, edges)
 
     @property
     def can_cycle(self) -> bool:
@@ -58,49 +58,43 @@ class PackBlocks:
         self.response.array[:] = np.nan
 
     def set_density_blocks(self, blocks: Iterable[Floats]) -> None:
-        self._by_density.set(blocks, None if self.is_cycling else self._leak)
-
-    def set_pull_blocks(self, blocks: Iterable[Floats]) -> None:
-        self._by_pull.set(blocks)
+        self.by_density.set(blocks, None if self.is_cycling else self._leak)
 
     def factor(self) -> None:
         if self._cycle and self.is_cycling:
             self._cycle.prepare()
         else:
-            self._by_density.factor()
-            response = self._by_density.solve(self._leak)
+            self.by_density.factor()
+            response = self.by_density.solve(self._leak)
             self.response.array[:] = response / self.space.integral(response)[:, None]
 
-    def multiply(self, density: Floats, pull: Floats | None = None) -> Floats:
-        """A density + B pull, with the density's mass added at the pin."""
-        product = self._by_density.multiply(density)
-        if pull is not None:
-            product += self._by_pull.multiply(pull)
+    def multiply(self, density: Floats) -> Floats:
+        """A density, with the density's mass added at the pin."""
+        product = self.by_density.multiply(density)
         product[self.pins] += self.space.integral(density)[self.pins[0]] - self._leaked(density)
         return product
 
-    def multiply_transposed(self, weights: Floats) -> tuple[Floats, Floats]:
-        """The transpose of `multiply`: the parts that belong to the density and to the pull."""
-        by_density, by_pull = (each.multiply(weights, transposed=True) for each in (self._by_density, self._by_pull))
-        by_density[self.pins] -= self._leaked(weights)
-        return by_density + self._at_pins(weights)[:, None] * self.space.volumes, by_pull
+    def multiply_transposed(self, weights: Floats) -> Floats:
+        product = self.by_density.multiply(weights, transposed=True)
+        product[self.pins] -= self._leaked(weights)
+        return product + self._at_pins(weights)[:, None] * self.space.volumes
 
     def solve(self, right_side: Floats) -> Floats:
-        """The inverse of `multiply` at no pull, as of the last `factor`."""
+        """The inverse of `multiply`, as of the last `factor`."""
         mass = self.space.ranks.mesh_sum(right_side.sum(axis=1))
         balanced = right_side.copy()
         balanced[self.pins] -= mass[self.pins[0]]
-        density = self._by_density.each(self.invert, balanced, False)
+        density = self.by_density.each(self.invert, balanced, False)
         return density + (mass - self.space.integral(density))[:, None] * self.response.array
 
     def solve_transposed(self, right_side: Floats) -> Floats:
         by_mass = self.space.ranks.mesh_sum((self.response.array * right_side).sum(axis=1))
-        weights = self._by_density.each(self.invert, right_side - by_mass[:, None] * self.space.volumes, True)
+        weights = self.by_density.each(self.invert, right_side - by_mass[:, None] * self.space.volumes, True)
         return weights + (by_mass - self._at_pins(weights))[:, None]
 
     def invert(self, pack: int, known: Any, unknown: Any, transposed: bool) -> None:
         """One pack's flux matrix, on PETSc's vectors. Any multiple of its steady density may be added."""
-        (self._cycle if self._cycle and self.is_cycling else self._by_density).invert(pack, known, unknown, transposed)
+        (self._cycle if self._cycle and self.is_cycling else self.by_density).invert(pack, known, unknown, transposed)
 
     def are_factored_near(self, density: Floats) -> bool:
         """Whether there are LU factors from so like a density, tails included, that they still serve."""
@@ -114,7 +108,7 @@ class PackBlocks:
         None unless every vertex, the deepest tails included, settles in relative terms.
         """
         density, ranks, last = guess.copy(), self.space.ranks, np.inf
-        for step in range(_REFINEMENTS if self.is_cycling or self._by_density.are_factors_exact else 0):
+        for step in range(_REFINEMENTS if self.is_cycling or self.by_density.are_factors_exact else 0):
             residual = self.multiply(density)
             residual[self.pins] -= 1
             correction = self.solve(residual)
@@ -136,13 +130,13 @@ class PackBlocks:
         with np.errstate(invalid="ignore", divide="ignore"):
             log_density = np.log(self.response.array)
         for pack, density in enumerate(self.response.array):
-            if not self._by_density.are_factors_exact or self._is_too_deep(density):
+            if not self.by_density.are_factors_exact or self._is_too_deep(density):
                 log_density[pack] = self._rescaled_solve(pack)
         return log_density
 
     def _rescaled_solve(self, pack: int) -> Floats:
         """Solve for u over its last estimate, again and again, until the deepest tails are in range."""
-        matrix, work = self._by_density.matrices[pack].copy(), Rows(3, self.space)
+        matrix, work = self.by_density.matrices[pack].copy(), Rows(3, self.space)
         factor, (leak, ratio, inverse) = Factor(matrix, self.space), work.vectors
         work.array[0], values = self._leak[pack], work.array[1]
         log_density = np.zeros(len(values))
@@ -176,6 +170,6 @@ class PackBlocks:
         return self.space.ranks.mesh_sum(values)
 
     def close(self) -> None:
-        for part in (self._cycle, self._by_density, self._by_pull, self.response):
+        for part in (self._cycle, self.by_density, self.response):
             if part is not None:
                 part.close()

@@ -28,18 +28,23 @@ class Rows:
 class PackMatrices:
     """Arrays have a row for each pack and a column for each owned vertex. The next call overwrites a result."""
 
-    def __init__(self, space: Space, first: Any, count: int) -> None:
+    def __init__(self, space: Space, first: Any, count: int, options_prefix: str | None) -> None:
+        self._options_prefix = options_prefix
         self.matrices = [first, *(first.duplicate() for _ in range(count - 1))]
         self._space, self._in, self._out = space, Rows(1, space), Rows(count, space)
 
     @classmethod
-    def pair(cls, space: Space, pattern: tuple[Ints, Ints], count: int) -> tuple[Self, Self]:
-        """Two sets, which share the work of sorting the pattern."""
+    def on(cls, space: Space, pattern: tuple[Ints, Ints], count: int, options_prefix: str | None = "pack_") -> Self:
+        """The user's PETSc options with this prefix apply to the factors."""
         template = PETSc.Mat().create(space.comm)
         template.setSizes(((space.owned, space.vertex_count),) * 2)
         template.setType(PETSc.Mat.Type.AIJ)
         template.setPreallocationCOO(*(space.global_rows[index].astype(PETSc.IntType) for index in pattern))
-        return cls(space, template, count), cls(space, template.duplicate(), count)
+        return cls(space, template, count, options_prefix)
+
+    def twin(self) -> Self:
+        """Another set, without the work of sorting the pattern again."""
+        return type(self)(self._space, self.matrices[0].duplicate(), len(self.matrices), self._options_prefix)
 
     def set(self, blocks: Iterable[Floats], diagonal: Floats | None = None) -> None:
         """Each pack's entries in the pattern's order, and values to add on the diagonal."""
@@ -81,7 +86,7 @@ class PackMatrices:
 
     @cached_property
     def _factors(self) -> list[Factor]:
-        return [Factor(matrix, self._space, options_prefix="pack_") for matrix in self.matrices]
+        return [Factor(matrix, self._space, self._options_prefix) for matrix in self.matrices]
 
     def close(self) -> None:
         for factor in vars(self).get("_factors", ()):

@@ -5,19 +5,14 @@ method on that step finds the slow modes first. It is not restarted: eigenvalues
 and a method that keeps only those nearest the shift would lose an oscillation that lies beyond the crowd.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from petsc4py import PETSc
-from slepc4py import SLEPc
 
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
-from ...core.parallel import abort_on_surprise
+from ..linear.arnoldi import arnoldi
 from .transient import State, Transient
 
 _SHIFT = 20.0  # about twice the slowest rate of diffusion alone
@@ -56,7 +51,7 @@ def leading_eigenvalues(level: Transient, steady: State, count: int) -> list[Eig
     change = space.from_mesh_order(noise) * steady.density
     start = stepped(weights * [change, change])
     for vectors in _PASSES:
-        found = _of_the_equations(*_ritz_values(stepped, start, vectors, ranks.comm), step)
+        found = _of_the_equations(*arnoldi(stepped, start, vectors, ranks.comm)[:2], step)
         is_done = len(found) >= count and all(each.error < _TOLERANCE * abs(each.value) for each in found[:count])
         if ranks.everywhere(is_done):
             break
@@ -71,36 +66,3 @@ def _of_the_equations(factors: NDArray, residuals: Floats, step: float) -> list[
     kept = (factors.imag >= 0) & (np.abs(factors) > _FAINTEST * np.abs(factors).max())
     values, errors = (1 - 1 / factors[kept]) / step, residuals[kept] / np.abs(factors[kept]) ** 2 / step
     return sorted(map(Eigenvalue, values.tolist(), errors.tolist()), key=lambda each: -each.value.real)
-
-
-def _ritz_values(apply: Callable[[Floats], Floats], start: Floats, vectors: int, comm: Any) -> tuple[NDArray, Floats]:
-    """All that one pass of Arnoldi's method gives, converged or not, and the norms of their residuals."""
-    failures: list[BaseException] = []
-
-    def multiply(_matrix: Any, vector: Any, product: Any) -> None:
-        try:
-            with abort_on_surprise():
-                product.array[:] = apply(vector.array_r)
-        except BaseException as failure:  # SLEPc cannot be cleaned up after one passes through it
-            failures.append(failure)
-            product.zeroEntries()  # which ends the pass
-
-    first = PETSc.Vec().createWithArray(start, comm=comm)
-    matrix = PETSc.Mat().createPython((first.getSizes(),) * 2, SimpleNamespace(mult=multiply), comm)
-    search = SLEPc.EPS().create(comm)
-    try:
-        search.setOperators(matrix)
-        search.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-        search.setInitialSpace(first)
-        search.setDimensions(nev=1, ncv=vectors)
-        search.setConvergenceTest(SLEPc.EPS.Conv.ABS)
-        search.setTolerances(tol=np.inf, max_it=1)
-        search.solve()
-        if failures:
-            raise failures[0]
-        indices = range(search.getConverged())
-        values = np.array([search.getEigenvalue(index) for index in indices], complex)
-        return values, np.array([search.getErrorEstimate(index) for index in indices])
-    finally:
-        for petsc_object in (search, matrix, first):
-            petsc_object.destroy()

@@ -116,7 +116,7 @@ class Stepper:
         start = State(positive / level.space.integral(positive)[:, None], np.maximum(scent, 0), lingering[1])
         if (second := level.solve(start, stage, replace(first, density=density + moved), tolerance)) is None:
             return None
-        if (new := level.solve_at_frozen_scent(start, stage, second)) is None:
+        if (new := level.solve_frozen(start, stage, second)) is None:
             return None
 
         # The error is the difference from a step at the first stage's slope, less what a stage damps at once.

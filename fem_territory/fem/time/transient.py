@@ -1,13 +1,13 @@
 """The equations in time on one mesh, and one backward Euler solve of them.
 
-    V du_i/dt = -speed_i R(u_i, pull_i),    dp_i/dt = scent_rate (g(P_i) s_i u_i - p_i)
+    V du_i/dt = -speed_i R(u_i, pull_i, potential_i),    dp_i/dt = scent_rate (g(P_i) s_i u_i - p_i)
 
 R is the steady solver's flux, V holds the vertices' volumes, and g is the marking rate. Scent is eliminated vertex
-by vertex, so Newton works on the densities alone, with two sparse blocks a pack as at the steady state.
+by vertex, so Newton works on the densities alone, with the same blocks as at the steady state. Crowding has no
+memory: it follows the densities at once.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
@@ -18,11 +18,11 @@ from petsc4py import PETSc
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.parallel import abort_on_surprise
-from ...model.scent import PackSum, marking_rate
 from .. import guards
-from ..assembly import PackState
 from ..coefficients import Coefficients
-from ..equations import Equations, PackStates
+from ..couplings.coupling import CoupledBlocks, Coupling, PackStates
+from ..couplings.scent import Feedback, LaggingScent
+from ..equations import Equations
 from ..linear.factors import PackMatrices
 
 _MAX_NEWTON_STEPS = 6
@@ -50,7 +50,9 @@ class Transient:
         self.shape, self._equations, self._assembler = equations.shape, equations, equations.assembler
         self._ranks = self.space.ranks
         self._packs = PackStates(self.space, self._assembler, coefficients)
-        self._by_density, self._by_pull = PackMatrices.pair(self.space, self._assembler.pattern, self.shape[0])
+        self._by_density = PackMatrices.on(self.space, self._assembler.pattern, self.shape[0])
+        self._coupled = CoupledBlocks[Coupling](self._assembler, self._by_density)
+        self._is_crowded = not self._ranks.everywhere(not coefficients.crowding.any())
 
         comm, size = self._ranks.comm, math.prod(self.shape)
         self._known = PETSc.Vec().createMPI((size, PETSc.DECIDE), comm=comm)
@@ -81,7 +83,7 @@ class Transient:
     def load(self, state: State) -> Floats:
         """Scent grows without end where the densities keep this above 1. Marking that saturates has none."""
         slope = self.coefficients.over_marking * (self.coefficients.saturation == 0)
-        return _Feedback(self._equations.sizes * state.density * slope, self._ranks.pack_sum).load
+        return Feedback(self._equations.sizes * state.density * slope, self._ranks.pack_sum).load
 
     def is_blown_up(self, state: State) -> bool:
         """The steady solver's test, once scent has really grown to what a load of `BLOWN_LOAD` keeps up."""
@@ -90,7 +92,7 @@ class Transient:
         return self._ranks.largest(is_blown * total * self.coefficients.over_marking) > 1 / (1 - guards.BLOWN_LOAD)
 
     def factor(self, state: State, step: float) -> None:
-        """Factor each pack's own block at this scent. Any like factors will serve Newton."""
+        """Factor each pack's own block under these couplings. Any like factors will serve Newton."""
         if not self._by_density.are_factors_exact:
             raise InputError("Steps in time need exact factors. Remove -pack_pc_type from the PETSc options.")
         self._move_to(state, step)
@@ -117,21 +119,21 @@ class Transient:
             state = replace(state, density=state.density - correction)
         return None
 
-    def solve_at_frozen_scent(self, known: State, step: float, state: State) -> State | None:
-        """The exact density under this scent. Its matrix is an M-matrix whose columns add up to the volumes, so the
-        density is positive and has the known one's mass. None where rounding spoils that."""
+    def solve_frozen(self, known: State, step: float, state: State) -> State | None:
+        """The exact density under these couplings. Its matrix is an M-matrix whose columns add up to the volumes, so
+        the density is positive and has the known one's mass. None where rounding spoils that."""
         self.factor(state, step)
         state = replace(state, density=self._by_density.solve(self.space.volumes * known.density).copy())
         for _ in range(_MAX_REFINEMENTS):
             if self._ranks.largest(np.abs(self.space.integral(state.density - known.density))) < _ROUNDING_OF_MASS:
                 return state
             # A long step's matrix is nearly singular. The residual, a sum of fluxes, still keeps mass.
-            self._move_to(state, step)
+            self._density, self._states = state.density, self._packs.with_density(self._states, state.density)
             state = replace(state, density=state.density - self._by_density.solve(self._residual(known.density)))
         return None
 
     def damped(self, change: Floats) -> Floats:
-        """What a step at frozen scent leaves of a change in the density."""
+        """What a step with frozen couplings leaves of a change in the density."""
         return self._by_density.solve(self.space.volumes * change).copy()
 
     def largest_mass(self, rows: Floats) -> float:
@@ -140,64 +142,52 @@ class Transient:
     def linearise(self, state: State, step: float) -> None:
         self._move_to(state, step)
         self._set_density_blocks()
-        blocks = map(self._assembler.pull_block, self._pack_states())
-        self._by_pull.set(span * block for span, block in zip(self._spans, blocks, strict=True))
-        renewed = self.renewed_share(step) * self._equations.sizes
-        rate, slope = self._marking_rate(self._foreign(state.scent, state.lingering))
-        self._scent_by_density = renewed * rate
-        self._feedback = _Feedback(renewed * np.maximum(state.density, 0) * slope, self._ranks.pack_sum)
+        self._coupled.set(self._couplings, self._states, self._spans)
+        self._linearised_scent = self._scent
 
     def linear_step(self, density: Floats, scent: Floats, step: float) -> tuple[Floats, Floats] | None:
         """A backward Euler step of a small change in the state, as last linearised."""
-        left = (1 - self.renewed_share(step)) * scent
-        pushed = self._by_pull.multiply(self._pull_change(left))
+        left, marks = (1 - self.renewed_share(step)) * scent, self._linearised_scent
+        pushed = self._coupled.flux_change(marks.part, marks.pull_change(left))
         if (after := self._solve_linearised(self.space.volumes * density - pushed, 1e-11)) is None:
             return None
-        return after, self._feedback.scent_change(left + self._scent_by_density * after)
+        return after, marks.feedback.scent_change(left + marks.laid_change(after))
 
-    def _marking_rate(self, foreign: Floats) -> tuple[Floats, Floats]:
-        return marking_rate(foreign, self.coefficients.over_marking, self.coefficients.saturation)
-
-    def _foreign(self, scent: Floats, lingering: Floats) -> Floats:
-        return np.maximum(self._ranks.pack_sum(scent) - scent, 0) + lingering
+    def _scent_at(self, state: State, step: float) -> LaggingScent:
+        renewed = self.renewed_share(step) * self._equations.sizes
+        return LaggingScent(
+            self.coefficients, state.scent, state.lingering, renewed, state.density, self._ranks.pack_sum
+        )
 
     def _scent_after(self, known: State, step: float, guess: State) -> Floats | None:
         """Newton's method at each vertex, which takes one step where marking is linear. None if scent runs away."""
-        renewed, scent = self.renewed_share(step), guess.scent
-        left, laid = (1 - renewed) * known.scent, renewed * self._equations.sizes * np.maximum(guess.density, 0)
+        left, scent = (1 - self.renewed_share(step)) * known.scent, guess.scent
         for _ in range(_MAX_SCENT_STEPS):
-            rate, slope = self._marking_rate(self._foreign(scent, known.lingering))
-            wanted = left + laid * rate
+            marks = self._scent_at(State(guess.density, scent, known.lingering), step)
+            wanted = left + marks.laid
             if self._ranks.largest(np.abs(wanted - scent) / (1 + wanted)) < _SCENT_TOLERANCE:
                 return wanted
-            feedback = _Feedback(laid * slope, self._ranks.pack_sum)
-            if self._ranks.largest(feedback.load) >= 1:
+            if self._ranks.largest(marks.feedback.load) >= 1:
                 return None
-            scent = scent + feedback.scent_change(wanted - scent)
+            scent = scent + marks.feedback.scent_change(wanted - scent)
         return None
 
     def _move_to(self, state: State, step: float) -> None:
-        foreign = self._foreign(state.scent, state.lingering)
-        pull = self.coefficients.homing + self.coefficients.scent_response * foreign
-        self._density, self._spans = state.density, step * self.speed
-        self._ghosted = self.space.with_ghosts(state.density), self.space.with_ghosts(pull)
-
-    def _pack_states(self) -> Iterator[PackState]:
-        return self._packs.at(*self._ghosted)
+        self._density, self._spans, self._scent = state.density, step * self.speed, self._scent_at(state, step)
+        self._couplings: list[Coupling] = [self._scent]
+        if self._is_crowded:
+            self._couplings.append(self._equations.crowding_at(state.density, self.coefficients))
+        self._states = self._packs.at(state.density, self._couplings)
 
     def _residual(self, known: Floats) -> Floats:
-        outflow = self.space.summed(np.array([self._assembler.residual(state) for state in self._pack_states()]))
+        outflow = self.space.summed(np.array([self._assembler.residual(state) for state in self._states]))
         return self.space.volumes * (self._density - known) + self._spans * outflow
 
     def _set_density_blocks(self) -> None:
-        blocks = map(self._assembler.density_block, self._pack_states())
+        blocks = map(self._assembler.density_block, self._states)
         self._by_density.set(
             (span * block for span, block in zip(self._spans, blocks, strict=True)), self.space.volumes
         )
-
-    def _pull_change(self, laid_change: Floats) -> Floats:
-        change = self._feedback.scent_change(laid_change)
-        return self.coefficients.scent_response * (self._ranks.pack_sum(change) - change)
 
     def _solve_linearised(self, right_side: Floats, tolerance: float) -> Floats | None:
         self._known.array[:] = right_side.ravel()
@@ -213,8 +203,7 @@ class Transient:
     @abort_on_surprise()
     def _mult(self, _matrix: Any, change: Any, product: Any) -> None:
         rows = self._rows(change)
-        through_scent = self._by_pull.multiply(self._pull_change(self._scent_by_density * rows))
-        product.array[:] = (self._by_density.multiply(rows) + through_scent).ravel()
+        product.array[:] = (self._by_density.multiply(rows) + self._coupled.times(rows)).ravel()
 
     @abort_on_surprise()
     def _precondition(self, _pc: Any, known: Any, unknown: Any) -> None:
@@ -224,17 +213,4 @@ class Transient:
         for petsc_object in (self._ksp, self._jacobian, self._known, self._unknown):
             petsc_object.destroy()
         self._by_density.close()
-        self._by_pull.close()
-
-
-class _Feedback:
-    """Over-marking at each vertex, linearised: a pack lays `gain` more for each unit more of foreign scent."""
-
-    def __init__(self, gain: Floats, pack_sum: PackSum) -> None:
-        self._gain, self._damping, self._pack_sum = gain, 1 / (1 + gain), pack_sum
-        self.load = pack_sum(gain * self._damping)
-
-    def scent_change(self, laid_change: Floats) -> Floats:
-        """All that comes of a change in the scent laid, once every pack has answered it."""
-        total = self._pack_sum(self._damping * laid_change) / (1 - self.load)
-        return self._damping * (laid_change + self._gain * total)
+        self._coupled.close()
