@@ -19,6 +19,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.parallel import abort_on_surprise
 from .. import guards
+from ..assembly import PackState
 from ..coefficients import Coefficients
 from ..couplings.coupling import CoupledBlocks, Coupling, PackStates
 from ..couplings.scent import Feedback, LaggingScent
@@ -50,6 +51,7 @@ class Transient:
         self.shape, self._equations, self._assembler = equations.shape, equations, equations.assembler
         self._ranks = self.space.ranks
         self._packs = PackStates(self.space, self._assembler, coefficients)
+        self._states: list[PackState] = []
         self._by_density = PackMatrices.on(self.space, self._assembler.pattern, self.shape[0])
         self._coupled = CoupledBlocks[Coupling](self._assembler, self._by_density)
         self._is_crowded = not self._ranks.everywhere(not coefficients.crowding.any())
