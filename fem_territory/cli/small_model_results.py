@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.errors import counted
 from .terminal import say, show_json, show_table, show_warnings
 
 if TYPE_CHECKING:
@@ -26,6 +27,14 @@ def steady_state(found: Content) -> None:
     say(f"\nScent is bowl-shaped: p peaks at x = {peak:.3g}." if peak else "\nNo scent is higher than that at a den.")
     say(_buffer_zone(found["dip"]))
     say(f"Scent blows up at m = {found['blow_up_m']:.4g}.")
+
+
+def fluctuations(found: Content) -> None:
+    steady_state(found)
+    say(
+        f"\nWith {counted(found['animals'], 'animal')} a pack, the border wanders about x = 0.5 with a standard "
+        f"deviation of {found['border_sd']:.3g}. The slowest change fades in {found['relaxation_time']:.3g} L²/d."
+    )
 
 
 def course(found: Content) -> None:

@@ -34,27 +34,46 @@ def two_packs(
         list[float] | None, Option(metavar="T", help="Follow the packs to this time, in L²/d. Repeat it for several.")
     ] = None,
     method: Annotated[str | None, Option(help="In time: parabolic (default), hyperbolic, lattice, simulation.")] = None,
-    sites: Annotated[int | None, Option(metavar="N", help="Default: 1001, or 100 in time.")] = None,
-    epsilon: Annotated[float | None, Option(help="In time: the rate at which scent relaxes. Default: 10.")] = None,
-    turning: Annotated[float | None, Option(help="Lattice, simulation: lambda tau. Default: 0.5.")] = None,
+    sites: Annotated[int | None, Option(metavar="N", help="Default: 1001, or 100 on the lattice.")] = None,
+    epsilon: Annotated[float | None, Option(help="In time, fluctuations: scent's rate of fading. Default: 10.")] = None,
+    turning: Annotated[float | None, Option(help="On the lattice: lambda tau. Default: 0.5.")] = None,
     speed: Annotated[float | None, Option(help="Hyperbolic: the speed, in d/L. Default: 30.")] = None,
-    animals: Annotated[int | None, Option(metavar="N", help="Simulation: a pack's size. Default: 10000.")] = None,
+    animals: Annotated[int | None, Option(metavar="N", help="A pack's size. In a simulation: 10000.")] = None,
     seed: Annotated[int | None, Option(help="Simulation: the seed. Default: 0.")] = None,
+    fluctuations: Annotated[
+        bool, Option("--fluctuations", help="Add how far packs of --animals N stray from the steady state.")
+    ] = False,
     picture: Picture = None,
     as_json: AsJson = False,
 ) -> None:
-    """Two packs on a line: their steady state, or its course."""
+    """Two packs on a line: their steady state, its course, or the fluctuations of small packs."""
     from ..movement import two_packs as model
     from . import small_model_results as results
 
+    def steady(state: model.SteadyState) -> dict[str, Any]:
+        return {"beta": beta, "m": m, "blow_up_m": model.blow_up_threshold(beta), **asdict(state)}
+
     stated = _stated(method=method, epsilon=epsilon, turning=turning, speed=speed, animals=animals, seed=seed)
+    if fluctuations:
+        if unwanted := [*_stated(time=time or None, method=method, speed=speed, seed=seed)]:
+            raise InputError(
+                f"--{unwanted[0]} is for a run in time, and --fluctuations for the steady state. Drop one."
+            )
+        if animals is None:
+            raise InputError("--fluctuations needs the size of a pack. Add --animals N.")
+        found = _computed(lambda: model.fluctuations(beta, m, **stated, **_stated(sites=sites)), picture)
+        _draw(picture, lambda pictures: pictures.fluctuations_picture(found, beta, m))
+        sds = {"x": found.x} | {f"{name}_sd": row for name, row in zip("uvpq", found.sd, strict=True)}
+        added = {name: getattr(found, name) for name in ("animals", "border_sd", "relaxation_time", "warnings")}
+        content = steady(model.steady_state(beta, m, **_stated(sites=sites))) | added | {"fluctuations": sds}
+        return results.show(content, as_json, results.fluctuations)
     if not time:
         if stated:
-            raise InputError(f"--{next(iter(stated))} is for a run in time. Add --time, or leave it out.")
+            also = " or --fluctuations" * stated.keys().isdisjoint(("method", "speed", "seed"))
+            raise InputError(f"--{next(iter(stated))} is for a run in time. Add --time{also}, or leave it out.")
         state = _computed(lambda: model.steady_state(beta, m, **_stated(sites=sites)), picture)
         _draw(picture, lambda pictures: pictures.steady_picture(beta, m))
-        content = {"beta": beta, "m": m, "blow_up_m": model.blow_up_threshold(beta), **asdict(state)}
-        return results.show(content, as_json, results.steady_state)
+        return results.show(steady(state), as_json, results.steady_state)
     course = _computed(lambda: model.evolve(beta, m, sorted(set(time)), **stated, **_stated(sites=sites)), picture)
     _draw(picture, lambda pictures: pictures.course_picture(course, beta, m, method or "parabolic"))
     return results.show({"beta": beta, "m": m, **asdict(course)}, as_json, results.course)

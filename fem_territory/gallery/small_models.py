@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from ..core.progress import log
 from ..movement import game, moving_borders, territorial_walk, two_packs
 from ..movement.borders.model import reach_of
+from ..movement.line.fluctuations import borders, simulated_states
+from ..movement.line.lattice import Lattice
 from . import border_charts, two_pack_charts
 
 
@@ -22,6 +24,24 @@ def course_picture(course: two_packs.Course, beta: float, m: float, method: str)
     end, title = two_packs.steady_state(beta, m), f"Two packs in time ({method}): beta = {beta:g}, m = {m:g}"
     profiles = (course.u, course.v, course.p, course.q)
     return two_pack_charts.course_chart(title, course.x, course.times, profiles, np.array([end.x, end.u, end.p]))
+
+
+def fluctuations_picture(found: two_packs.Fluctuations, beta: float, m: float) -> Figure:
+    title = f"Packs of few animals: beta = {beta:g}, m = {m:g}"
+    return two_pack_charts.fluctuation_chart(
+        title, found.x, found.mean[2:], found.sd[2:], found.animals, found.border_sd
+    )
+
+
+def _few_animals() -> Figure:
+    lattice, drawn, times = Lattice(5, 0, 10, 40, 0.5), 50, np.linspace(1.5, 7, 56)
+    found = two_packs.fluctuations(lattice.beta, lattice.m, drawn, sites=lattice.sites)
+    states = {count: simulated_states(lattice, found.mean, count, 40, times, 0) for count in (2, 5, 15, drawn, 200)}
+    figure = fluctuations_picture(found, lattice.beta, lattice.m)
+    figure.suptitle(f"{figure.get_suptitle()}. Lines are the expansion, and dots a simulation", fontsize=11)
+    sds = {count: float(borders(each).std()) for count, each in states.items()}
+    two_pack_charts.add_simulations(figure, found.x, np.concatenate(states[drawn])[:, 2:], sds)
+    return figure
 
 
 def walk_picture(found: territorial_walk.BorderMovement, animals: int, sites_per_animal: float, seed: int) -> Figure:
@@ -68,6 +88,7 @@ PICTURES: dict[str, Callable[[], Figure]] = {
     "two-packs-in-time": lambda: course_picture(
         two_packs.evolve(5, 0.8, (0.01, 0.05, 0.15, 1), method="lattice"), 5, 0.8, "lattice"
     ),
+    "few-animals": _few_animals,
     "territorial-walk": lambda: walk_picture(territorial_walk.measure_borders(cores=1), 16, 100, 0),
     "moving-borders": lambda: borders_picture(moving_borders.Borders(1, 2, 0.02, 1), [0.05, 1, 30, 365]),
     "moving-borders-fit": _example_fit,

@@ -1,13 +1,13 @@
 """Charts of two packs on a line. Profiles are rows of u, v, p and q."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Floats
-from .panels import BLUE, GREY, RED, legend, panels, shades
+from .panels import BLUE, GREY, RED, legend, logarithmic, panels, shades
 
 _DENSITY = ("Density", "x", "")
 
@@ -39,6 +39,34 @@ def course_chart(title: str, x: Floats, times: Floats, profiles: Sequence[Floats
     legend(row[0])
     figure.set_figwidth(9)
     return figure
+
+
+def fluctuation_chart(title: str, x: Floats, scents: Floats, sds: Floats, animals: int, border_sd: float) -> Figure:
+    """The expansion, for packs of so many animals. `scents` and `sds` each have a row for p and one for q."""
+    figure, (scent, spread, border) = panels(
+        title,
+        (f"Scent of {animals:,} animals, ± 2 SD", "x", ""),
+        ("The scent's standard deviation", "x", ""),
+        ("The border's standard deviation", "Animals in a pack", ""),
+    )
+    for mean, sd, colour in zip(scents, sds, (BLUE, RED), strict=True):
+        scent.fill_between(x, mean - 2 * sd, mean + 2 * sd, color=colour, alpha=0.15, linewidth=0)
+    _draw_pair(scent, x, list(scents), "pq")
+    _draw_pair(spread, x, list(sds), "pq")
+    counts = np.array([1, max(500, 2 * animals)])
+    border.loglog(counts, border_sd * np.sqrt(animals / counts), color=GREY, label="expansion")
+    logarithmic(border.xaxis, border.yaxis)
+    return figure
+
+
+def add_simulations(figure: Figure, x: Floats, scents: Floats, border_sds: Mapping[int, float]) -> None:
+    """To a `fluctuation_chart`. `scents` are by sample, pack and site, and `border_sds` by the size of a pack."""
+    scent, spread, border = figure.axes
+    for own, colour in zip(scents.swapaxes(0, 1), (BLUE, RED), strict=True):
+        scent.plot(x, own[-1], ".", color=colour, markersize=4)
+        spread.plot(x, own.std(axis=0), ".", color=colour, markersize=4)
+    border.plot(list(border_sds), list(border_sds.values()), "ko", markersize=4, label="simulation")
+    legend(border)
 
 
 def game_chart(title: str, beta: float, responses: Floats, payoffs: Floats, steady: Sequence[Floats]) -> Figure:
