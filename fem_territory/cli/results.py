@@ -29,6 +29,8 @@ def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
             headings += ["Fixes", "log L"]
             rows.append(["All", "", "", *_scores(summary)])
         show_table(headings, rows)
+        if start := summary["start"]:
+            say(f"This steady state is stable, and was reached from {start}.")
         if (error := summary["error_estimate"]) is not None:
             say(f"On {summary['vertices']:,} vertices, log density is right to about {error:.1g}.")
 

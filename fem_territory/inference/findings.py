@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import listed
 from ..model.bowl import ROUNDNESS
 from ..model.keys import Key
-from ..model.terms import IDLE_WITHOUT
+from ..model.terms import idle_without
 from .fit import Fit
 
 _RIDGE_CORRELATION = 0.9
@@ -45,7 +45,7 @@ def findings(fit: Fit, obstacle: str) -> Iterator[str]:
 
 def _of_parameters(fit: Fit) -> Iterator[str]:
     acting = {Key.parse(key).name for key, value in fit.parameters.items() if value != 0}
-    idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in acting]
+    idle = [name for name, needed in idle_without(fit.terms).items() if needed not in acting]
     unfinished = {key: sides for key, each in fit.profiles.items() if (sides := each.get("unfinished"))}
     unlimited = [
         key
@@ -65,12 +65,13 @@ def _of_parameters(fit: Fit) -> Iterator[str]:
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
     if named := [key for key in on_bound if not key.startswith(_SHAPES)]:
         yield f"{listed(named)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
-    for second, first in IDLE_WITHOUT.items():
+    for second, first in idle_without(fit.terms).items():
         if {first, second} <= set(fit.estimated) - {*unlimited, *on_bound}:
             covariance = fit.covariance[fit.estimated.index(first)][fit.estimated.index(second)]
             correlation = covariance / (fit.standard_errors[first] * fit.standard_errors[second])
             if abs(correlation) > _RIDGE_CORRELATION:
                 yield (
                     f"{first} and {second} lie on a ridge (correlation {correlation:.2f}): they are not identified "
-                    "apart as well as together. Read them from their joint surface."
+                    "apart as well as together. "
+                    + ("Read them from their joint surface." if second == "m" else f"Hold {second} fixed.")
                 )

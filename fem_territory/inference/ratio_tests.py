@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..model.keys import DEN_PARAMETERS, Key
-from ..model.terms import IDLE_WITHOUT
+from ..model.terms import idle_without
 from .fit import Candidate
 
 
@@ -34,7 +34,9 @@ def is_nested(small: Candidate, large: Candidate) -> bool:
         matches = [other for other in large.parameters if key in (other, _shared_key(other))]
         if not matches or not set(matches) <= set(large.free):
             return False
-    idle = [name for name, needed in IDLE_WITHOUT.items() if needed not in map(_shared_key, small.parameters)]
+    idle = [
+        name for name, needed in idle_without(large.terms).items() if needed not in map(_shared_key, small.parameters)
+    ]
     for key, value in large.parameters.items():
         if key in large.free or _shared_key(key) in idle:
             continue

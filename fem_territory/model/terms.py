@@ -7,7 +7,7 @@ A term says what it adds to each part. It never sees a mesh, a test function or 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Protocol, TypeAlias
 
@@ -242,12 +242,16 @@ def barrier(name: str) -> Term:
 # Users' terms may have the names of the later ones, and of their parameters.
 RESERVED = (avoidance, terrain, prey, homing, habitat, outliers, saturation)
 TERMS = {built_in.name: built_in for built_in in (*RESERVED, hump, bowl, crowding)}
-IDLE_WITHOUT = {
-    name: parameter.idle_without
-    for built_in in TERMS.values()
-    for name, parameter in built_in.parameters.items()
-    if isinstance(parameter, Tuned) and parameter.idle_without
-}
+
+
+def idle_without(terms: Iterable[str]) -> dict[str, str]:
+    """The parameters of these terms that do nothing while another is 0, each with that other."""
+    return {
+        name: parameter.idle_without
+        for built_in in map(TERMS.get, terms)
+        for name, parameter in (built_in.parameters.items() if built_in else ())
+        if isinstance(parameter, Tuned) and parameter.idle_without
+    }
 
 
 def find_term(name: str, layers: Mapping[str, Raster]) -> Term:

@@ -45,6 +45,12 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
     dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
     if "bowl" in best.terms:
         yield "The term bowl gave each pack an elliptical range, with a fitted centre, size and shape."
+    if any("crowding" in fit.terms for fit in comparison.fits):
+        yield (
+            "The term crowding lowered each pack's potential in proportion to the other packs' use, smoothed over the "
+            "distance reach_m. Where that allows several steady states, we took a stable one reached from the packs' "
+            "own ground."
+        )
     if "bowl" not in best.terms or {"avoidance", "homing"} & set(best.terms):
         yield f"In the best model, {' and '.join(dens)}."
     yield (

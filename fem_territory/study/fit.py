@@ -112,7 +112,9 @@ class Fitting:
     def territoriality(self, problem: Problem, fits: Sequence[Fit], notes: list[str]) -> dict[str, Any] | None:
         """With this problem's habitat. None where it is not wanted, or where `notes` say that it failed."""
         keys, fixes = self._definition.file.keys.fit, problem.observed
-        if len(fixes.simultaneous()) < len(fixes.tracks()) and any("avoidance" in fit.terms for fit in fits):
+        if len(fixes.simultaneous()) < len(fixes.tracks()) and any(
+            {"avoidance", "crowding"} & set(fit.terms) for fit in fits
+        ):
             notes.append(
                 "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "
                 "Keep to one time with [fixes] period."

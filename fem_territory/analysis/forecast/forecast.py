@@ -104,6 +104,8 @@ def _cautions(baseline: Baseline, after: Problem) -> list[str]:
     site = SampledSite(before.landscape.layers, before.mesh.nodes)
     movements = [before.model.movement(site, before.parameters, name) for name in before.pack_names]
     if not any(np.any(movement.scent_response) for movement in movements):
+        if any(movement.crowding for movement in movements):
+            return []
         return ["In this model no pack avoids another's scent, so none responds to a change in its neighbours."]
     if len(after.packs) < len(before.packs) and not any(np.any(movement.homing) for movement in movements):
         return [

@@ -43,6 +43,8 @@ def slopes_of(problem: Problem, numerics: Numerics, solution: Solution, fit: Fit
     stand_ins = Fixes(solution.pack_names, count, den_points(solution.packs), count)
     with numerics.solver(problem, max_quadrature_points=SEARCH_QUADRATURE_POINTS) as solver:
         objective = TerritoryObjective(solver, stand_ins, parametrisation)
+        if problem.model.has_crowding:  # of its several steady states, this one
+            objective.shapes.start_from(solver.steady_state(parametrisation.values(theta), start=solution))
         objective.value(theta)
         return objective.slopes()
 
