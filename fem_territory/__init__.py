@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .study.likelihood import score
     from .study.maps import field_maps
     from .study.predict import Forecast
+    from .study.report import write_report
     from .study.study import Study
 
 __all__ = [
@@ -53,6 +54,7 @@ __all__ = [
     "term",
     "view",
     "write_demo",
+    "write_report",
     "write_study",
 ]
 
@@ -77,6 +79,7 @@ _HOMES = {
     "term": ".model.own_terms",
     "view": ".report.scene",
     "write_demo": ".study.demo",
+    "write_report": ".study.report",
     "write_study": ".study.init",
 }
 

@@ -25,6 +25,9 @@ _Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet
 _Bands = Annotated[list[str] | None, Option(metavar="NAME=N", help="Which band to read, of a layer or of dem.")]
 _RasterCrs = Annotated[str | None, Option(metavar="EPSG:...", help="The CRS of rasters that state none.")]
 _DemUnit = Annotated[str | None, Option(metavar="m|ft|us-ft", help="The unit of the DEM's heights.")]
+_Share = Annotated[
+    bool, Option("--share", help="Write DIR/report-to-share.html, with no fixes, no dens and a coarse map.")
+]
 
 
 @app.command()
@@ -45,11 +48,13 @@ def analyse(
     band: _Bands = None,
     raster_crs: _RasterCrs = None,
     dem_unit: _DemUnit = None,
+    share: _Share = False,
 ) -> None:
     """Do the whole job: fit, validate, test territoriality and report.
 
     It writes DIR/report.html, DIR/answers.json, DIR/best/ and, from raw files, the DIR/study.toml that it used.
-    The flags after --layer are needed only where it asks for them. A run that was killed goes on from where it stopped.
+    The flags from --pack to --dem-unit are needed only where it asks for them. A run that was killed goes on from
+    where it stopped.
     """
     from .results import show_answers
     from .terminal import progress
@@ -59,6 +64,8 @@ def analyse(
     with progress():
         analysis = ft.analyse(fixes, dem, _pairs("--layer", layer, "cover=landcover.tif"), output, **hints)
     show_answers(analysis.answers, output)
+    if share:
+        report(output, share)
 
 
 @app.command()
@@ -73,6 +80,22 @@ def demo(output: Output = Path("demo")) -> None:
         "The fixes are simulated, from the model called full. For your own packs, run: "
         "fem-territory analyse FIXES.csv --dem DEM.tif -o out"
     )
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder that analyse or fit wrote.")],
+    share: _Share = False,
+    cell_size: Annotated[
+        float | None, Option(metavar="METRES", help="Of the shared map. [default: a quarter of a typical core]")
+    ] = None,
+) -> None:
+    """Write the report again, or a copy of it that is safe to share."""
+    from .terminal import progress, say
+
+    with progress():
+        path = ft.write_report(folder, share=share, cell_m=cell_size)
+    say(f"The copy to share is {path}." if share else f"The report is {path}.")
 
 
 @app.command()

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..analysis.problem import Problem
 from ..core.atomic import check_destination
 from ..inference.fit import FIT_FILE
-from .report_folder import COMPARISON, REPORT
+from .report_folder import COMPARISON, PAPER_FILES, REPORT
 
 RESULT_FILES = (
     *("solution.npz", "density.tif", "ranges.gpkg", "map.png", "summary.json"),
@@ -22,4 +22,4 @@ def require_room_for_solutions(output: Path, problems: Iterable[Problem]) -> Non
 def require_room_for_fits(output: Path, problems: Iterable[Problem]) -> None:
     for problem in problems:
         check_destination(output / problem.model.name, (*RESULT_FILES, FIT_FILE))
-    check_destination(output, (COMPARISON, REPORT))
+    check_destination(output, (COMPARISON, REPORT, *PAPER_FILES))

@@ -50,7 +50,7 @@ def write_results(
                 export()
             summary = summarise(ranges, fixes)
             if fit is not None or has_figures:
-                from ..report.page import write_figures  # slow to load, and a plain solve has no use for it
+                from ..report.figures import write_figures  # slow to load, and a plain solve has no use for it
 
                 write_figures(staging, ranges, fixes, fit)
             if fit is not None:

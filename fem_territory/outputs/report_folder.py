@@ -3,8 +3,9 @@
 import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core.atomic import replace_files
 from ..core.progress import log
@@ -13,7 +14,12 @@ from ..inference.comparison import Comparison, difference
 from ..inference.fit import FIT_FILE, Fit
 from ..inference.validation import BEST
 
+if TYPE_CHECKING:
+    from ..report.section import Report
+
 COMPARISON, VALIDATION, ANSWERS, REPORT = "comparison.json", "validation.json", "answers.json", "report.html"
+SHAREABLE = "report-to-share.html"
+PAPER_FILES = ("methods.txt", "references.bib")
 FORECAST, FORECAST_VERSION = "forecast.json", 1
 
 
@@ -21,20 +27,32 @@ def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Pat
     from ..report.page import write_page
 
     log.info("Writing %s", output / REPORT)
-    validation = _validation_of(comparison, _read(output / VALIDATION))
-    if "predictor" in validation:
-        folders = {**folders, BEST: output / BEST}
     with replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
-        write_page(staging / REPORT, comparison, folders, validation, _forecasts(output))
+        write_page(staging / REPORT, _report(output, staging, comparison, folders))
+
+
+def write_shareable(output: Path, cell_m: float | None) -> None:
+    """A copy of the report without fixes and dens."""
+    from ..report.page import write_page
+    from ..report.section import Sharing
+
+    log.info("Writing %s", output / SHAREABLE)
+    folders = _compared_folders(output)
+    with replace_files(output, "shareable") as staging:
+        report = _report(output, staging, _stored_comparison(output, folders), folders)
+        write_page(staging / SHAREABLE, replace(report, sharing=Sharing(cell_m)))
+
+
+def has_report(output: Path) -> bool:
+    """Whether all that the report is made from is still there."""
+    return bool(_compared_folders(output))
 
 
 def refresh_report(output: Path) -> None:
     """Write the report again from what is stored beside it, where all of that is still there."""
     if folders := _compared_folders(output):
-        stored, fits = _read(output / COMPARISON), tuple(map(Fit.load, folders.values()))
-        comparison = Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
-        write_report(output, comparison, folders)
+        write_report(output, _stored_comparison(output, folders), folders)
 
 
 def forecasts_page(output: Path) -> Path:
@@ -45,13 +63,14 @@ def forecasts_page(output: Path) -> Path:
 def report_forecasts(output: Path) -> None:
     """Put a folder's forecasts in the report of its fits, or else on a page of their own."""
     from ..report.page import write_forecasts_page
+    from ..report.section import Page
 
     if _compared_folders(output):
         refresh_report(output)
         return
     page = forecasts_page(output).name
     with replace_files(output, "report" if page == REPORT else "forecasts") as staging:
-        write_forecasts_page(staging / page, _forecasts(output))
+        write_forecasts_page(staging / page, Page(beside=staging, forecasts=_forecasts(output)))
 
 
 def earlier_fits(output: Path, names: Iterable[str], fresh: Fit, notes: list[str]) -> list[Fit]:
@@ -65,6 +84,21 @@ def earlier_fits(output: Path, names: Iterable[str], fresh: Fit, notes: list[str
             else:
                 fits.append(earlier)
     return fits
+
+
+def _report(output: Path, beside: Path, comparison: Comparison, folders: Mapping[str, Path]) -> "Report":
+    from ..report.section import Report
+
+    validation = _validation_of(comparison, _read(output / VALIDATION))
+    if "predictor" in validation:
+        folders = {**folders, BEST: output / BEST}
+    forecasts = _forecasts(output)
+    return Report(beside=beside, forecasts=forecasts, folders=folders, comparison=comparison, validation=validation)
+
+
+def _stored_comparison(output: Path, folders: Mapping[str, Path]) -> Comparison:
+    stored, fits = _read(output / COMPARISON), tuple(map(Fit.load, folders.values()))
+    return Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
 
 
 def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, Any]:

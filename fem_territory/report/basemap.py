@@ -1,5 +1,6 @@
 """What every map shares: shaded relief, the outline, axes in kilometres and a scale bar."""
 
+import io
 import math
 from functools import lru_cache
 from itertools import cycle
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
@@ -27,6 +29,11 @@ BARRIER_KEY = "barrier"  # marks the lines that a legend should show
 
 _RELIEF_PIXELS = 800
 _MAP_INCHES = 6.0
+_OPTIONS: dict[str, dict[str, Any]] = {
+    ".png": {"pil_kwargs": {"compress_level": 3}},
+    ".svg": {"metadata": {"Date": None}},
+    ".pdf": {"metadata": {"CreationDate": None}},
+}
 _BARRIER_STYLES = (("#1a1a1a", "-"), ("#0b4f9e", "-"), ("#7a3b00", "--"), ("#1a1a1a", ":"))
 
 
@@ -58,19 +65,19 @@ def new_map(landscape: Landscape, title: str, on: Axes | None = None) -> tuple[F
     return figure, axes
 
 
-def save(figure: Figure, path: Path, dpi: int = 300) -> None:
-    """Save as PNG or SVG, cropped to what is drawn."""
+def save(figure: Figure, path: Path | io.BytesIO, dpi: int = 300) -> None:
+    """Save as PNG, SVG or PDF, cropped to what is drawn."""
     box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer()).padded(0.1)  # "tight" would draw it all twice
-    options: dict[str, Any] = (
-        {"metadata": {"Date": None}} if path.suffix == ".svg" else {"pil_kwargs": {"compress_level": 3}}
-    )
-    figure.savefig(path, dpi=dpi, bbox_inches=box, facecolor="white", **options)
+    options = _OPTIONS[path.suffix if isinstance(path, Path) and path.suffix in _OPTIONS else ".png"]
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3
+        figure.savefig(path, dpi=dpi, bbox_inches=box, facecolor="white", **options)
 
 
 @lru_cache(maxsize=1)
-def _relief(landscape: Landscape) -> Floats:
+def relief(landscape: Landscape, pixels: int = _RELIEF_PIXELS) -> Floats:
+    """Shading from 0 to 1 over the study area's bounds, with this many pixels along the longer side."""
     west, south, east, north = landscape.area.bounds
-    step_m = max(east - west, north - south) / _RELIEF_PIXELS
+    step_m = max(east - west, north - south) / pixels
     columns, rows = (max(round(side / step_m), 2) for side in (east - west, north - south))
     across, down = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
     x, y = np.meshgrid(west + across * (east - west), north - down * (north - south))
@@ -87,7 +94,7 @@ def _relief(landscape: Landscape) -> Floats:
 def draw_relief(axes: Axes, landscape: Landscape) -> None:
     west, south, east, north = landscape.area.bounds
     shading: dict[str, Any] = {"cmap": "gray", "vmin": 0, "vmax": 1, "interpolation_stage": "data"}
-    image = axes.imshow(_relief(landscape), **shading, extent=(west, east, south, north), interpolation="bilinear")
+    image = axes.imshow(relief(landscape), **shading, extent=(west, east, south, north), interpolation="bilinear")
     border = PathPatch(outline_of(landscape.area), facecolor="none", edgecolor="0.2", linewidth=0.8, zorder=4)
     image.set_clip_path(axes.add_patch(border))
 

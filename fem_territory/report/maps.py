@@ -25,7 +25,7 @@ from .basemap import BARRIER_KEY, new_map, outline_of
 from .colours import pack_colours
 
 _MOST_FIXES = 20_000
-_MOST_IN_LEGEND = 12
+MOST_IN_LEGEND = 12
 _MOST_LABELLED = 60
 _FILL_AND_LINE = {0.5: (0.45, 1.1), 0.95: (0.16, 0.55)}
 _CROWDED_FILL_AND_LINE = {0.5: (0.3, 0.9), 0.95: (0.0, 0.35)}
@@ -46,7 +46,7 @@ def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str, on: Axes 
     colours = pack_colours(packs)
     key: list[Artist] = []
     for column, level in enumerate(ranges.levels):
-        opacity, width = (_FILL_AND_LINE if len(packs) <= _MOST_IN_LEGEND else _CROWDED_FILL_AND_LINE)[level]
+        opacity, width = (_FILL_AND_LINE if len(packs) <= MOST_IN_LEGEND else _CROWDED_FILL_AND_LINE)[level]
         for outlines, colour in zip(ranges.outlines, colours, strict=True):
             if not outlines[column].is_empty:
                 style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
@@ -89,7 +89,7 @@ def mesh_preview(landscape: Landscape, packs: tuple[Pack, ...], mesh: Mesh, titl
 
 
 def draw_dens(axes: Axes, packs: tuple[Pack, ...], colours: Floats) -> Artist:
-    size = 130 if len(packs) <= _MOST_IN_LEGEND else 60
+    size = 130 if len(packs) <= MOST_IN_LEGEND else 60
     x, y = den_points(packs).T
     axes.scatter(x, y, s=size, c=colours, marker="*", edgecolors="black", linewidths=0.6, zorder=6, clip_on=False)
     return Line2D([], [], ls="", marker="*", ms=10, mfc="0.6", mec="black", mew=0.6, label="Den")
@@ -107,7 +107,7 @@ def draw_fixes(axes: Axes, fixes: Fixes, colours: Floats) -> Artist:
 def add_legend(axes: Axes, packs: tuple[Pack, ...], colours: Floats, key: list[Artist]) -> None:
     """A few packs are named in the legend, and many beside their dens."""
     key = [*key, *(line for line in axes.lines if line.get_gid() == BARRIER_KEY)]
-    if len(packs) <= _MOST_IN_LEGEND:
+    if len(packs) <= MOST_IN_LEGEND:
         named = [Patch(color=colour, label=pack.name) for pack, colour in zip(packs, colours, strict=True)]
         key = [*named, Patch(visible=False, label=" "), *key]
     elif len(packs) <= _MOST_LABELLED:

@@ -6,30 +6,82 @@ from typing import Any
 
 from ..core.errors import counted
 from ..inference.comparison import Comparison
+from ..inference.fit import Fit
+from .numbers import figure
+from .references import Citations
+from .section import Report
 
 _DEN_SOURCES = {
     "given": "given",
     "fixes": "taken as the geometric median of the pack's fixes",
     "likelihood": "estimated in the likelihood",
 }
+# What each term does, and the work to cite for it.
+_TERMS = {
+    "bowl": ("gave each pack an elliptical range, with a fitted centre, size and shape", None),
+    "avoidance": ("turned a pack toward its den in proportion to foreign scent", "lewis1993"),
+    "saturation": ("made over-marking level off where foreign scent was strong", None),
+    "crowding": (
+        "lowered each pack's potential in proportion to the other packs' use, smoothed over the distance reach_m; "
+        "where that allows several steady states, we took a stable one reached from the packs' own ground",
+        None,
+    ),
+    "homing": ("drew a pack toward its den at a constant rate", None),
+    "terrain": ("moved animals downhill", None),
+    "prey": ("slowed animals where prey was rich", None),
+    "habitat": ("made log use linear in a layer, or gave each of its classes a value", None),
+    "hump": ("made log use quadratic in a layer", None),
+    "barrier": ("lowered log use across a class of lines", None),
+    "outliers": ("let a fitted share of the fixes fall anywhere", None),
+}
+_NEED_NO_SOLVE = {"bowl", "terrain", "prey", "habitat", "hump", "outliers"}
 
 
-def methods_paragraph(comparison: Comparison, validation: Mapping[str, Any]) -> str:
-    return " ".join(_sentences(comparison, validation))
+def methods_paragraph(report: Report, cite: Citations) -> str:
+    comparison = report.comparison
+    parts = (
+        _of_data(comparison, cite),
+        _of_terms(comparison, report.leader, cite),
+        _of_solving(comparison, cite),
+        _of_inference(comparison, cite),
+        _of_validation(report.validation, cite),
+        _of_forecasts(report),
+        ["Positions alone carry no time scale, so no speeds or scent lifetimes are inferred."],
+    )
+    return " ".join(sentence for part in parts for sentence in part)
 
 
-def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterator[str]:
+def _kinds(*fits: Fit) -> list[str]:
+    return list(dict.fromkeys(term.partition(":")[0] for fit in fits for term in fit.terms))
+
+
+def _of_data(comparison: Comparison, cite: Citations) -> Iterator[str]:
     best = comparison.best
     record, collared = best.record, sum(bool(pack["n_fixes"]) for pack in best.packs.values())
-    models = "; ".join(f"{fit.name}: {' + '.join(fit.terms) or 'no terms'}" for fit in comparison.fits)
+    cite("fem-territory")
     yield (
-        f"We fitted steady-state mechanistic territory models ({models}) to {best.n_fixes:,} fixes of "
+        f"We fitted steady-state mechanistic territory models ({cite('potts2014')}) to {best.n_fixes:,} fixes of "
         f"{counted(collared, 'pack')} by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
     )
     if collared < len(best.packs):
         yield f"In addition, {counted(len(best.packs) - collared, 'uncollared pack')} marked without giving fixes."
+    if record["dropped"]:
+        yield f"We left out {counted(sum(record['dropped'].values()), 'row')} ({'; '.join(record['dropped'])})."
     if record["thin_hours"]:
         yield f"Each pack's fixes were thinned to at most one in {record['thin_hours']:g} h."
+    yield f"The study area covered {figure(record['area_km2'])} km², with no flux across its edge."
+
+
+def _of_terms(comparison: Comparison, leader: Fit, cite: Citations) -> Iterator[str]:
+    record = leader.record
+    models = "; ".join(f"{fit.name} ({' + '.join(fit.terms) or 'no terms'})" for fit in comparison.fits)
+    yield f"The {'models were' if len(comparison.fits) > 1 else 'model was'}: {models}."
+    for kind in _kinds(*comparison.fits):
+        if kind in _TERMS and kind not in record.get("own_terms", ()):
+            effect, source = _TERMS[kind]
+            yield f"The term {kind} {effect}{f' ({cite(source)})' if source else ''}."
+    if record.get("own_terms"):
+        yield f"We wrote our own code for {' and '.join(record['own_terms'])}."
     if record["has_shortest_paths"]:
         yield "The way to the den followed the shortest path round obstacles."
     for barrier in record.get("barriers", ()):
@@ -39,59 +91,68 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
             f"{'that was a parameter of the models that name it' if reluctance is None else f'of {reluctance:g}'} and "
             f"{f'a crossing rate of {rate:g} per km' if rate else 'no delay in crossing'}."
         )
-    if record.get("own_terms"):
-        yield f"We wrote our own code for {' and '.join(record['own_terms'])}."
-    sources = Counter(pack["den_source"] for pack in best.packs.values())
-    dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources.items())
-    if "bowl" in best.terms:
-        yield "The term bowl gave each pack an elliptical range, with a fitted centre, size and shape."
-    if any("crowding" in fit.terms for fit in comparison.fits):
+    if "bowl" not in leader.terms or {"avoidance", "homing"} & set(leader.terms):
+        sources = Counter(pack["den_source"] for pack in leader.packs.values()).items()
+        dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources)
+        yield f'In the model "{leader.name}", {" and ".join(dens)}.'
+
+
+def _of_solving(comparison: Comparison, cite: Citations) -> Iterator[str]:
+    record = comparison.best.record
+    solved = [fit for fit in comparison.fits if record.get("barriers") or set(_kinds(fit)) - _NEED_NO_SOLVE]
+    if len(solved) < len(comparison.fits):
+        yield "With bowls and habitat alone, the steady state has a closed form, which was normalised numerically."
+    if solved:
+        record = solved[0].record
         yield (
-            "The term crowding lowered each pack's potential in proportion to the other packs' use, smoothed over the "
-            "distance reach_m. Where that allows several steady states, we took a stable one reached from the packs' "
-            "own ground."
+            f"The equations were {'otherwise ' * (len(solved) < len(comparison.fits))}solved by exponentially fitted "
+            f"finite elements, with DOLFINx ({cite('baratta2023')}), on nested meshes (the finest with "
+            f"{record['vertices']:,} vertices and edges of up to about {record['mesh_size_m']:g} m), extrapolated, and "
+            "renormalised at the rasters' resolution. The estimated mesh error was at most "
+            f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
         )
-    if "bowl" not in best.terms or {"avoidance", "homing"} & set(best.terms):
-        yield f"In the best model, {' and '.join(dens)}."
-    yield (
-        f"The study area covered {record['area_km2']:,.6g} km², with no flux across its edge. The equations were "
-        f"solved by exponentially fitted finite elements on nested meshes (the finest with {record['vertices']:,} "
-        f"vertices and edges of up to about {record['mesh_size_m']:g} m), extrapolated, and renormalised at the "
-        "rasters' resolution. The estimated mesh error was at most "
-        f"{max(fit.mesh_error_aic for fit in comparison.fits):.2f} AIC units."
-    )
-    yield f"Likelihoods were maximised by Fisher scoring from {counted(len(best.starts) or 1, 'start')}."
-    yield f"Models were ranked by {comparison.criterion.upper()}."
+
+
+def _of_inference(comparison: Comparison, cite: Citations) -> Iterator[str]:
+    best = comparison.best
+    fewest, most = (pick(len(fit.starts) or 1 for fit in comparison.fits) for pick in (min, max))
+    starts = f"{fewest} to " * (fewest < most) + counted(most, "start")
+    yield f"Likelihoods were maximised by Fisher scoring from {starts}."
     used = {method for fit in comparison.fits for method in fit.interval_methods.values()}
     kinds = " or ".join(name for kind, name in (("profile", "profile-likelihood"), ("Wald", "Wald")) if kind in used)
-    yield (
-        f"Intervals are 95% {kinds or 'Wald'} intervals; "
-        "those of range areas and Bhattacharyya overlaps follow by the delta method."
-    )
-    if record["has_times"]:
+    overlaps = f" and Bhattacharyya overlaps ({cite('fieberg2005')})" if best.overlaps else ""
+    yield f"Intervals are 95% {kinds or 'Wald'} intervals; those of range areas{overlaps} follow by the delta method."
+    if best.record["has_times"]:
         effective = sum(pack["effective_fixes"] or 0 for pack in best.packs.values())
         yield (
             f"Autocorrelation left an effective sample size of about {effective:,.0f}, so intervals and tests were "
             "widened by a sandwich estimate over blocks contiguous in time, which also gives the composite-likelihood "
-            "information criterion (CLIC)."
+            f"information criterion (CLIC; {cite('varin2005')})."
         )
     else:
         yield "The fixes were treated as independent."
+    if len(comparison.fits) > 1:
+        yield f"Models were ranked by {comparison.criterion.upper()}."
     if (test := comparison.territoriality) and test["terms"]:
         rotation = ", and by turning each pack's fixes about their mean. We report the larger p-value"
         yield (
             f"Territoriality was tested by the likelihood ratio of {' + '.join(test['terms'])} with and without "
-            "avoidance (m = 0), against an equal mixture of 0 and chi-squared(1)"
+            f"avoidance (m = 0), against an equal mixture of 0 and chi-squared(1) ({cite('self1987')})"
             f"{rotation * bool(test.get('rotation'))}."
         )
     if best.bootstrap:
         yield f"A block bootstrap used {best.bootstrap['replicates']} replicates of {best.bootstrap['blocks']} blocks."
     if best.wider:
-        yield f"To check the boundary's influence, we refitted in an area of {best.wider['area_km2']:,.4g} km²."
+        yield f"To check the boundary's influence, we refitted in an area of {figure(best.wider['area_km2'])} km²."
+
+
+def _of_validation(validation: Mapping[str, Any], cite: Citations) -> Iterator[str]:
     if validation:
+        tuned = ", and with one chosen within the training folds" * ("kde_cv" in validation["scores"])
         yield (
             f"Predictions were scored on held-out fixes in {validation['folds']} contiguous folds, beside Gaussian "
-            "kernel density estimates renormalised on the study area."
+            f"kernel density estimates ({cite('worton1989')}) renormalised on the study area, with Scott's "
+            f"bandwidth{tuned}."
         )
     if "predictor" in validation:
         yield (
@@ -99,4 +160,12 @@ def _sentences(comparison: Comparison, validation: Mapping[str, Any]) -> Iterato
             "fixes, at seven bandwidths, both plain and weighted by the model. The choice of model and the weights "
             "were made again within each fold, without the fixes that scored them."
         )
-    yield "Positions alone carry no time scale, so no speeds or scent lifetimes are inferred."
+
+
+def _of_forecasts(report: Report) -> Iterator[str]:
+    for forecast in report.forecasts.values():
+        intervals = ", and its intervals carry the uncertainty of those values" * forecast["has_intervals"]
+        yield (
+            f'The scenario "{forecast["scenario"]}" is the new steady state of the model "{forecast["model"]}", with '
+            f"its physical parameters unchanged{intervals}."
+        )

@@ -6,6 +6,7 @@ from typing import Any
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..inference.validation import gain_over
+from .numbers import figure
 
 Rows = list[dict[str, Any]]
 
@@ -134,7 +135,7 @@ def forecast_verdicts(forecast: Mapping[str, Any]) -> list[str]:
         share, area = (forecast["packs"][name][key] for key in ("moved_share", "area_95_km2"))
         verdicts = [
             f"{name} is most affected: it spends {share:.1%} of its time elsewhere, and its 95% range goes from "
-            f"{area['before']:,.4g} to {area['after']:,.4g} km²."
+            f"{figure(area['before'])} to {figure(area['after'])} km²."
         ]
     if (score := forecast["score"]) and score["gain"] is not None:
         low, high = score["gain_interval"] or (0, 0)

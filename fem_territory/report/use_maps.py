@@ -30,8 +30,9 @@ def use_map(ranges: HomeRanges, fixes: Fixes) -> Figure:
         axes, (west, south, east, north) = figure.add_subplot(rows, columns, index + 1), window.bounds.ravel().tolist()
         excess = (use[0] - use[1]).T / use.max()
         axes.imshow(excess, "RdBu_r", vmin=-0.8, vmax=0.8, origin="lower", extent=(west, east, south, north))
-        axes.add_artist(PathPatch(outline_of(ranges.outlines[pack][-1]), fill=False, color="0.35", linewidth=0.4))
-        title = f"{fixes.names[pack]}\n{(east - west) / 1000:.2g} km across"
+        outline = ranges.outlines[pack][-1].simplify((east - west) / 300, preserve_topology=False)
+        axes.add_artist(PathPatch(outline_of(outline), fill=False, color="0.35", linewidth=0.4))
+        title = f"{fixes.names[pack]}\n{(east - west) / 1000:.3g} km across"
         axes.set_title(title, fontsize=8, y=1.0, pad=3, parse_math=False)
         axes.set(xticks=[], yticks=[])
     return figure

@@ -31,7 +31,7 @@ def leader(comparison: Comparison, validation: Validation) -> Fit:
 
 
 def verdicts(comparison: Comparison, validation: Validation) -> list[str]:
-    found = [" ".join(_of_ranking(comparison, validation))]
+    found = [ranking_verdict(comparison, validation)]
     if comparison.territoriality:
         found.append(comparison.territoriality["statement"])
     elif len(comparison.best.packs) == 1:
@@ -50,6 +50,10 @@ def verdicts(comparison: Comparison, validation: Validation) -> list[str]:
             f"{methods[name]['inside_95']:.0%} of them."
         )
     return found
+
+
+def ranking_verdict(comparison: Comparison, validation: Validation) -> str:
+    return " ".join(_of_ranking(comparison, validation))
 
 
 def _of_ranking(comparison: Comparison, validation: Validation) -> Iterator[str]:

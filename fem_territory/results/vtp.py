@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement
+from xml.etree.ElementTree import Element, ElementTree, SubElement, parse
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +29,20 @@ def write_vtp(
     for tag, named in sections.items():
         SubElement(piece, tag).extend([_array(name, np.asarray(values)) for name, values in named.items()])
     ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)
+
+
+def read_vtp(path: Path, *names: str) -> list[np.ndarray]:
+    """Arrays of numbers from a file that `write_vtp` wrote, each with a row for each point."""
+    elements, types = (
+        {each.get("Name"): each for each in parse(path).iter("DataArray")},
+        {v: k for k, v in _TYPES.items()},
+    )
+    return [
+        np.frombuffer(base64.b64decode(each.text or ""), types[each.attrib["type"]], offset=8).reshape(
+            -1, int(each.attrib["NumberOfComponents"])
+        )
+        for each in map(elements.__getitem__, names)
+    ]
 
 
 def _array(name: str, values: np.ndarray) -> Element:

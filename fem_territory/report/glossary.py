@@ -1,0 +1,143 @@
+"""The report's terms. Each is explained beside the section in which it first appears."""
+
+import re
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    term: str
+    pattern: str  # finds it in a section's text
+    meaning: str
+
+
+ENTRIES = (
+    Entry("Fix", r"\b[Ff]ix(es)?\b", "One recorded position of an animal."),
+    Entry(
+        "50% and 95% range",
+        r"\b(50|95)% range",
+        "The smallest ground on which a pack spends that share of its time. The 50% range is its core.",
+    ),
+    Entry("Model", r"\b[Mm]odels?\b", "A set of rules for how the animals move, whose strengths come from the fixes."),
+    Entry(
+        "Best map",
+        r"\b[Bb]est map",
+        "The map to use: the model that predicts best, blended with the places where each pack has been seen.",
+    ),
+    Entry(
+        "Held out",
+        r"\b[Hh]eld[ -]out",
+        "Kept aside while a map is made, and then used to test it. Each fifth of a pack's track takes its turn.",
+    ),
+    Entry(
+        "Overlap",
+        r"\b[Oo]verlap",
+        "How alike two packs' maps are, from 0 (no ground shared) to 1 (the same map): Bhattacharyya's coefficient.",
+    ),
+    Entry("Layer", r"\b[Ll]ayers?\b", "A map of something on the ground, such as height, prey or land cover."),
+    Entry("Avoidance", r"\b[Aa]voidance", "A pack turns toward home where it meets its neighbours' scent."),
+    Entry("Crowding", r"\b[Cc]rowding", "A pack keeps off the ground that its neighbours use. It needs no den."),
+    Entry(
+        "p",
+        r"\bp [=<]|\bp-value",
+        "The chance of evidence this strong if there were no such effect. Below 0.05 counts as clear.",
+    ),
+    Entry("Power", r"\bpower\b", "The chance that a test finds an effect that is really there."),
+    Entry(
+        "Test by rotation",
+        r"\b[Bb]y rotation",
+        "Each range is turned at random about its centre, to see how much the packs would overlap by chance.",
+    ),
+    Entry(
+        "Kernel density estimate (KDE)",
+        r"\bKDE\b|[Kk]ernel density",
+        "The usual home-range map, made by smoothing a pack's fixes. It is the rival to beat.",
+    ),
+    Entry(
+        "Familiarity",
+        r"\b[Ff]amiliarity",
+        "The part of the best map that is smoothed fixes. It helps to predict, and explains nothing.",
+    ),
+    Entry(
+        "95% interval",
+        r"\b[Ii]ntervals?\b",
+        "The values that the fixes leave plausible. Such intervals hold the truth 95 times in 100.",
+    ),
+    Entry("Den", r"\b[Dd]ens?\b", "The place that a pack returns to. Where none was given, the middle of its fixes."),
+    Entry(
+        "Use, or density",
+        r"\b(?<!kernel )(?<!Kernel )[Dd]ensit(y|ies)",
+        "The share of a pack's time spent in each km². At 0.02, a km² there holds 2% of its time.",
+    ),
+    Entry("Scent", r"\bScent\b", "The marks that the model expects of all the packs together."),
+    Entry(
+        "Meetings", r"\b[Mm]eetings", "How often two packs would come close, if each moved without regard to the other."
+    ),
+    Entry("Border", r"\b[Bb]orders?\b", "The line on which two packs are equally present."),
+    Entry("Buffer zone", r"\b[Bb]uffer zone", "Ground between packs that none of them uses much."),
+    Entry("Scenario", r"\b[Ss]cenario", "A change, such as a pack lost or a forest burnt, whose effect is forecast."),
+    Entry("Period", r"\b[Pp]eriods?\b", "A season or a year, with a map of its own."),
+    Entry("Steady state", r"\bsteady[ -]state", "The pattern that the territories settle into, and then keep."),
+    Entry(
+        "Mesh",
+        r"\b[Mm]esh",
+        "The triangles on which the equations are solved. Mesh error is what a finer one would change.",
+    ),
+    Entry(
+        "Likelihood, log L",
+        r"\blog L\b|[Ll]ikelihood",
+        "How probable a model makes the fixes that it was fitted to. Higher is better.",
+    ),
+    Entry(
+        "AIC",
+        r"AIC|BIC",
+        "A model's misfit, plus a penalty for each of its k estimates. Lower is better, and Δ is the distance behind "
+        "the best: under 2 is a tie. AICc and BIC have stricter penalties.",
+    ),
+    Entry(
+        "Autocorrelation",
+        r"[Aa]utocorrelat",
+        "Fixes that are close in time are close in space, so each adds less than a fresh sighting would.",
+    ),
+    Entry("CLIC", r"CLIC", "AIC, corrected for autocorrelation."),
+    Entry(
+        "Effective fixes", r"\b[Ee]ffective (fixes|sample)", "The number of independent fixes that would tell as much."
+    ),
+    Entry("Standard error", r"±|\bstandard error", "The likely size of an estimate's error. It follows the sign ±."),
+    Entry("Degrees of freedom", r"\b[Dd]egrees of freedom", "How many more estimates the larger model has."),
+    Entry("Fold", r"\bfolds?\b", "One of the stretches of a track that are held out in turn."),
+    Entry(
+        "Score",
+        r"\b[Ss]core\b|\blog density",
+        "The mean log of the density at held-out fixes. A gain of 0.1 makes a fix about 10% more likely.",
+    ),
+    Entry("Bandwidth", r"\bbandwidth", "How far a KDE smooths each fix."),
+    Entry("Bowl", r"\bbowl\b", "An elliptical range for each pack, with its own centre, radius, stretch and shear."),
+    Entry("Hump", r"\bhump\b", "A liking for one value of a layer, and less for values on either side of it."),
+    Entry("Homing", r"\bhoming\b", "A pull toward the den that needs no neighbour."),
+    Entry("alpha, bend", r"\balpha|\bbend_", "How strongly a layer draws the animals, and how sharply that turns."),
+    Entry("beta, m", r"\bbeta\b", "The strength of avoidance, and how much more a pack marks over foreign scent."),
+    Entry("gamma, reach", r"\bgamma\b", "The strength of crowding, and the distance over which it is felt."),
+    Entry("kappa", r"\bkappa\b", "The strength of homing."),
+    Entry("Roundness", r"\broundness\b", "A bowl's profile: 0 is a sharp peak, 1 a bell and 2 a plateau."),
+    Entry(
+        "Profile and Wald intervals",
+        r"\b[Pp]rofile|\bWald\b",
+        "The first refits the model at each trial value. The second is quicker, and takes the errors to be symmetric.",
+    ),
+    Entry(
+        "Bootstrap", r"\b[Bb]ootstrap", "Refitting to stretches of track that are drawn at random, to gauge the error."
+    ),
+)
+
+
+class Glossary:
+    """Of one page, which is read from the top."""
+
+    def __init__(self) -> None:
+        self._waiting = list(ENTRIES)
+
+    def first_met(self, text: str) -> list[Entry]:
+        """The terms that this text is the first to use, in its order."""
+        found = {entry: match.start() for entry in self._waiting if (match := re.search(entry.pattern, text))}
+        self._waiting = [entry for entry in self._waiting if entry not in found]
+        return sorted(found, key=found.__getitem__)

@@ -1,0 +1,27 @@
+"""Numbers as the page prints them."""
+
+from collections.abc import Callable
+
+
+def figure(value: float | None, decimals: int | None = None) -> str:
+    """Three significant figures, or a fixed number of decimals."""
+    if value is None:
+        return "\N{EN DASH}"
+    if decimals is None and abs(value) >= 999.5:
+        decimals = 0
+    return (f"{value:.3g}" if decimals is None else f"{value:,.{decimals}f}").replace("-", "\N{MINUS SIGN}")
+
+
+def signed(value: float | None, decimals: int | None = None) -> str:
+    return "+" * (value is not None and value > 0) + figure(value, decimals)
+
+
+def percent(share: float | None, decimals: int = 0) -> str:
+    return figure(None) if share is None else f"{figure(100 * share, decimals)}%"
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else f"{value:.2g}"
+
+
+FILTERS: dict[str, Callable[..., str]] = {each.__name__: each for each in (figure, signed, percent, p_value)}

@@ -1,0 +1,79 @@
+"""What a page's sections are made from. Each is a function from a `Page` to `Section`s, listed in `page.py`."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..core.text_files import write_csv
+from ..inference.comparison import Comparison
+from ..inference.fit import Fit
+from ..inference.validation import BEST
+from .figures import export, figure_address
+from .tables import Rows
+from .verdicts import leader
+
+TABLES = "tables"
+
+Forecasts = Mapping[Path, Mapping[str, Any]]  # by the folder that holds their maps
+
+
+@dataclass(frozen=True)
+class Section:
+    id: str
+    title: str
+    template: str  # of what goes beneath the title; it is given `content`, and the page as `page`
+    content: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
+    label: str | None = None  # in the list of contents: by default the title, and "" for no entry
+    is_shareable: bool = False  # nothing in it shows or names a fix, a den or a range's centre
+    is_answer: bool = False  # short, with its terms explained in the margin
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Asks for a copy that is safe to hand on."""
+
+    cell_m: float | None = None  # of its map; by default, it follows from the sizes of the ranges
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    beside: Path  # the folder that takes the page's figures and tables
+    forecasts: Forecasts
+    folders: Mapping[str, Path] = field(default_factory=dict)  # of each fit, and of the best map
+    sharing: Sharing | None = None
+
+    def figure(self, name: str, figure: Figure) -> str:
+        """Export it as PDF and SVG, and return its address for the macro `picture`. `name` must suit a file."""
+        return figure_address(figure, None if self.sharing else export(figure, self.beside, name))
+
+    def table(self, name: str, rows: Rows) -> Rows:
+        """Export it as CSV, and return it."""
+        if rows and not self.sharing:
+            (self.beside / TABLES).mkdir(exist_ok=True)
+            write_csv(self.beside / TABLES / f"{name}.csv", list(rows[0]), (row.values() for row in rows))
+        return rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report(Page):
+    """A page of fits."""
+
+    comparison: Comparison
+    validation: Mapping[str, Any]  # empty where there is none
+
+    @property
+    def leader(self) -> Fit:
+        """The model that the answers come from."""
+        return leader(self.comparison, self.validation)
+
+    @property
+    def record(self) -> Mapping[str, Any]:
+        return self.comparison.best.record
+
+    @property
+    def has_best_map(self) -> bool:
+        return BEST in self.folders

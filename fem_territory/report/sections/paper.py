@@ -1,0 +1,21 @@
+"""What a paper needs: the methods, their references, and the record of the run."""
+
+from collections.abc import Iterator
+
+from ..methods import methods_paragraph
+from ..references import Citations
+from ..section import Report, Section
+
+
+def methods(report: Report) -> Iterator[Section]:
+    cite = Citations()
+    paragraph, bibtex = methods_paragraph(report, cite), cite.bibtex()
+    if not report.sharing:
+        (report.beside / "methods.txt").write_text(paragraph + "\n", encoding="utf-8")
+        (report.beside / "references.bib").write_text(bibtex, encoding="utf-8")
+    content = {"paragraph": paragraph, "references": cite.references.values(), "bibtex": bibtex}
+    yield Section("methods", "Methods", "methods.html", content, is_shareable=True)
+
+
+def record(report: Report) -> Iterator[Section]:
+    yield Section("record", "Record", "record.html", label="")

@@ -1,0 +1,139 @@
+"""Everything that the map can show, as the JSON that map.js reads, within a budget of bytes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib import colormaps
+from PIL import Image
+
+from ...core.arrays import Floats
+from ..basemap import relief
+from ..colours import pack_colours
+from ..figures import image_address
+from .folders import AFTER, BEFORE, MapFolder, paths_of
+from .packing import packed, packed_paths
+from .surfaces import Surface
+
+_BUDGET_BYTES = 7_000_000  # for the packs' surfaces and outlines; the first map may take half of it
+_LEAST_BYTES = 60_000
+_STEP, _SHARED_STEP = 0.01, 0.2  # between stored values, in their logarithm
+_UNITS_ACROSS = 2**16
+_MOST_FIXES = 200_000
+_RELIEF_PIXELS = 1400
+_RAMPS = {"use": "viridis_r", "scent": "YlOrBr", "meetings": "PuRd", "change": "PuOr"}
+
+View = tuple[str, str, MapFolder]  # a model's name, a period's or "", and where it is stored
+Scenario = tuple[Mapping[str, Any], MapFolder]
+
+
+class Atlas:
+    """With `cell_m`, it holds cells of that size and nothing finer: no fix, no den, and no outline of fine pixels."""
+
+    def __init__(self, views: Sequence[View], scenarios: Sequence[Scenario], cell_m: float | None) -> None:
+        folders = [folder for _, _, folder in views] + [folder for _, folder in scenarios]
+        everyone = {pack.name: pack for folder in folders for pack in folder.solution.packs}
+        for forecast, folder in scenarios:  # a pack that is removed may be in no solution
+            everyone |= {name: folder.solution.packs[0] for name in forecast["packs"] if name not in everyone}
+        landscape = max((folder.solution.landscape for folder in folders), key=lambda each: each.area.area)
+        west, south, east, north = landscape.area.bounds
+        self._names, self._cell_m, self._step = list(everyone), cell_m, _SHARED_STEP if cell_m else _STEP
+        self._origin, self._unit_m = (west, north), max(east - west, north - south) / _UNITS_ACROSS
+        self._blobs: dict[str, int] = {}
+        self._left_bytes, self._left_maps = float(_BUDGET_BYTES), len(views) + 2 * len(scenarios)
+
+        shown = [{"model": name, "period": period, "scene": self._scene(folder)} for name, period, folder in views]
+        colours = np.rint(255 * pack_colours(tuple(everyone.values()))).astype(int).tolist()
+        self.data = {
+            "bounds": [west, south, east, north],
+            "relief": image_address(Image.fromarray((255 * relief(landscape, _RELIEF_PIXELS)).astype(np.uint8))),
+            "packs": [{"name": name, "colour": colour} for name, colour in zip(everyone, colours, strict=True)],
+            "step": self._step,
+            "isCoarse": cell_m is not None,
+            "ramps": {
+                key: colormaps[name](np.linspace(0, 1, 9), bytes=True)[:, :3].tolist() for key, name in _RAMPS.items()
+            },
+            "views": shown,
+            "scenarios": [self._scenario(forecast, folder, shown) for forecast, folder in scenarios],
+            "blobs": list(self._blobs),
+        }
+
+    def _scene(self, folder: MapFolder) -> dict[str, Any]:
+        (packs,) = self._within_budget(folder.surfaces(cell_m=self._cell_m))
+        return {"packs": packs, **self._ground(folder)}
+
+    def _scenario(self, forecast: Mapping[str, Any], folder: MapFolder, views: list[dict[str, Any]]) -> dict[str, Any]:
+        before, after = self._within_budget(*(folder.surfaces(name, self._cell_m) for name in (BEFORE, AFTER)))
+        ground = self._ground(folder)
+        sources = [view["scene"] for view in views if view["model"] == forecast["model"]]
+        earlier = sources[0] if len(sources) == 1 else ground | {"dens": None, "fixes": None}
+        return {
+            "name": forecast["scenario"],
+            "model": forecast["model"],
+            "before": earlier | {"packs": before, "fields": {}, "borders": None, "buffers": None},
+            "after": ground | {"packs": after},
+        }
+
+    def _ground(self, folder: MapFolder) -> dict[str, Any]:
+        solution, area = folder.solution, folder.solution.landscape.area
+        fields = {name: folder.field(name, self._cell_m) for name in ("scent", "meetings")}
+        barriers = [shapely.intersection(each.closed_lines, area) for each in solution.landscape.barriers]
+        ground = {
+            "outline": self._paths(paths_of(area)),
+            "barriers": self._paths(paths_of(np.array(barriers, object))),
+            "fields": {name: self._stored(self._raster(each)) for name, each in fields.items() if each},
+        }
+        if self._cell_m:
+            return ground | dict.fromkeys(("fixes", "dens", "borders", "buffers"))
+        fixes = folder.fixes()
+        every = math.ceil(sum(map(len, fixes.values())) / _MOST_FIXES)
+        return ground | {
+            "fixes": self._points({name: own[::every] for name, own in fixes.items()}) if every else None,
+            "fixesEvery": every,
+            "dens": self._points({pack.name: np.array([pack.den]) for pack in solution.packs}),
+            "borders": self._paths(folder.field_lines("borders")),
+            "buffers": self._paths(folder.field_lines("buffers")),
+        }
+
+    def _within_budget(self, *maps: Mapping[str, Surface]) -> list[list[dict[str, Any]]]:
+        """Maps that are to be compared get the same pixels."""
+        share = len(maps) / self._left_maps
+        allowed = max(self._left_bytes * (share if self._blobs else max(share, 0.5)), _LEAST_BYTES)
+        block, widest = 1, max(max(surface.values.shape) for each in maps for surface in each.values())
+        while True:
+            found = [[self._pack(name, surface.coarsened(block)) for name, surface in each.items()] for each in maps]
+            blobs = {value for packs in found for pack in packs for value in pack.values() if isinstance(value, str)}
+            size = sum(len(blob) for blob in blobs if blob not in self._blobs)
+            if size <= allowed or block > widest / 8:
+                break
+            block = max(block + 1, int(block * math.sqrt(size / allowed)))
+        self._left_bytes, self._left_maps = self._left_bytes - size, self._left_maps - len(maps)
+        return [list(map(self._stored, packs)) for packs in found]
+
+    def _pack(self, name: str, surface: Surface) -> dict[str, Any]:
+        unit_m = surface.pixel_m / 8
+        core, whole = (packed_paths(rings, unit_m, self._origin) for rings in surface.outlines())
+        outlines = {"core": core, "whole": whole, "unit": unit_m}
+        return {"pack": self._names.index(name), "centre": surface.centre.tolist(), **self._raster(surface), **outlines}
+
+    def _raster(self, surface: Surface) -> dict[str, Any]:
+        codes, base = surface.codes(self._step)
+        place = {"corner": surface.north_west, "pixel": surface.pixel_m, "shape": codes.shape}
+        return place | {"base": base, "codes": packed(codes)}
+
+    def _points(self, by_pack: Mapping[str, Floats]) -> dict[str, Any] | None:
+        return self._paths([by_pack.get(name, np.empty((0, 2))) for name in self._names])
+
+    def _paths(self, paths: Sequence[Floats]) -> dict[str, Any] | None:
+        if not paths:
+            return None
+        return self._stored({"paths": packed_paths(paths, self._unit_m, self._origin), "unit": self._unit_m})
+
+    def _stored(self, entry: dict[str, Any]) -> dict[str, Any]:
+        """With each text replaced by its place in the list of blobs, where equal ones are kept once."""
+        return {
+            key: self._blobs.setdefault(value, len(self._blobs)) if isinstance(value, str) else value
+            for key, value in entry.items()
+        }

@@ -1,0 +1,93 @@
+"""What the map reads from a result folder. It reads the exports themselves, so it cannot disagree with them."""
+
+import json
+import math
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyogrio
+import rasterio
+import shapely
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...results import store
+from ...results.density import Density
+from ...results.vtp import read_vtp
+from .surfaces import Surface, block_means
+
+DENSITY, BEFORE, AFTER = "density.tif", "before.tif", "after.tif"
+_MOST_PIXELS = 1_200_000
+_FIELD_FOLDERS = ("maps", ".")
+
+
+def period_folders(folder: Path) -> dict[str, Path]:
+    """A model's folders that can be mapped, by period. A study without periods has one, called ""."""
+    summary = folder / "summary.json"
+    periods = json.loads(summary.read_bytes()).get("periods") if summary.is_file() else None
+    folders = {name: folder / name for name in periods} if periods else {"": folder}
+    return {name: each for name, each in folders.items() if _holds(each, DENSITY, store.FILE_NAME)}
+
+
+def _holds(folder: Path, *names: str) -> bool:
+    return all((folder / name).is_file() for name in names)
+
+
+class MapFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @staticmethod
+    def is_forecast(path: Path) -> bool:
+        return _holds(path, BEFORE, AFTER, store.FILE_NAME)
+
+    @cached_property
+    def solution(self) -> Density:
+        return store.read_density(self.path)
+
+    def surfaces(self, name: str = DENSITY, cell_m: float | None = None) -> dict[str, Surface]:
+        """The bands that hold anything, by name, in cells of about this size or else in the file's own pixels."""
+        return _surfaces(self.path / name, cell_m)
+
+    def field(self, name: str, cell_m: float | None = None) -> Surface | None:
+        path = self._field_file(f"{name}.tif")
+        return next(iter(_surfaces(path, cell_m, most=1).values()), None) if path else None
+
+    def field_lines(self, layer: str) -> list[Floats]:
+        path = self._field_file("field_maps.gpkg")
+        return paths_of(pyogrio.read_dataframe(path, layer=layer).geometry.to_numpy()) if path else []
+
+    def fixes(self) -> dict[str, Floats]:
+        if not (path := self.path / "fixes.vtp").is_file():
+            return {}
+        points, packs = read_vtp(path, "points", "pack_index")
+        return {name: points[packs[:, 0] == at, :2] for at, name in enumerate(self.solution.pack_names)}
+
+    def _field_file(self, name: str) -> Path | None:
+        """None where the model has been solved again since."""
+        solved = (self.path / store.FILE_NAME).stat().st_mtime - 2  # a copy may write them in any order
+        paths = (self.path / folder / name for folder in _FIELD_FOLDERS)
+        return next((path for path in paths if path.is_file() and path.stat().st_mtime >= solved), None)
+
+
+def paths_of(shapes: object) -> list[Floats]:
+    """Of lines, or of polygons' rings."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    lines = [*parts[shapely.get_dimensions(parts) == 1], *shapely.get_rings(parts)]
+    return [shapely.get_coordinates(line) for line in lines]
+
+
+def _surfaces(path: Path, cell_m: float | None, most: int | None = None) -> dict[str, Surface]:
+    try:
+        with rasterio.open(path) as raster:
+            pixel_m, corner = raster.transform.a, (raster.transform.c, raster.transform.f)
+            block = max(math.ceil(math.sqrt(raster.width * raster.height / _MOST_PIXELS)), 1)
+            block = max(block, math.ceil((cell_m or 0) / pixel_m - 1e-6))
+            found = {}
+            for number, name in enumerate(raster.descriptions[:most], 1):
+                if (values := block_means(np.fmax(raster.read(number), 0), block)).any():
+                    found[name] = Surface(values, corner, pixel_m * block).cropped()
+            return found
+    except rasterio.RasterioIOError:
+        raise InputError(f"{path} is damaged. Run the command that wrote it again.") from None
