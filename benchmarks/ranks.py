@@ -20,7 +20,7 @@ REPLICATES = 64
 
 def bootstrap(study: str) -> dict[str, Any]:
     from fem_territory.analysis.fit import audits
-    from fem_territory.analysis.fit.estimator import estimator_for
+    from fem_territory.analysis.fit.factory import estimator_for
     from fem_territory.inference.search import no_memory
     from fem_territory.studyfile.definition import read_definition
 

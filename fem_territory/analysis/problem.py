@@ -10,7 +10,7 @@ from typing import Any
 from ..core.errors import InputError, NoSolutionError, choices, listed
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack
-from ..model.keys import Values, den_keys
+from ..model.keys import DEN_PARAMETERS, Values
 from ..model.model import Model
 from ..model.terms import Parameter
 
@@ -38,6 +38,25 @@ class Problem:
         assert self.fixes is not None
         return self.fixes
 
+    def during(self, period: str) -> "Problem":
+        """One period by itself, with its packs and its values under their plain names."""
+        model, fixes, keys = self.model, self.observed, self.model.keys_during(period)
+        present = [pack for pack in self.packs if model.stay(pack.name).period == period]
+        packs = tuple(replace(pack, name=model.stay(pack.name).pack) for pack in present)
+        places = fixes.positions_in([pack.name for pack in present])
+        return replace(
+            self,
+            packs=packs,
+            fixes=fixes.renumbered([pack.name for pack in packs], places, "in another period"),
+            model=model.in_one_period(),
+            values={key: self.values[joint] for key, joint in keys.items() if joint in self.values},
+            fixed=frozenset(key for key, joint in keys.items() if joint in self.fixed),
+        )
+
+    def parts(self) -> list["Problem"]:
+        """Those that each have a steady state: its periods, or else itself."""
+        return list(map(self.during, self.model.periods)) or [self]
+
     def require_values(self) -> None:
         if lacking := [key for key in self.model.keys(self.pack_names) if key not in self.values]:
             raise InputError(
@@ -57,7 +76,7 @@ class Problem:
         """With some of the user's values in place of its own."""
         keys = self.model.keys(self.pack_names)
         allowed = {key: self.model.parameters[name] for key, name in keys.items()}
-        allowed |= {key: Parameter() for pack in self.pack_names for key in den_keys(pack)}
+        allowed |= {self.model.key(axis, pack): Parameter() for pack in self.pack_names for axis in DEN_PARAMETERS}
         for key, value in values.items():
             if key not in allowed:
                 raise InputError(f'The model "{self.model.name}" has no parameter "{key}". {choices(key, keys)}')
@@ -65,10 +84,13 @@ class Problem:
         return replace(self, values={**self.values, **{key: float(value) for key, value in values.items()}})
 
     def with_all_shared(self, found: Values) -> "Problem":
-        """With no den and no value of a pack's own to estimate, starting from the means of those `found`."""
+        """With no den and no value of a pack's or group's own to estimate, starting from the means of those `found`."""
         own = {name: [self.model.key(name, pack) for pack in self.pack_names] for name in self.model.parameters}
-        held = tuple(name for name in self.model.per_pack if self.fixed.issuperset(own[name]))
-        model = replace(self.model, per_pack=held)
+        per_pack, per_group = (
+            tuple(name for name in names if self.fixed.issuperset(own[name]))
+            for names in (self.model.per_pack, self.model.per_group)
+        )
+        model = replace(self.model, per_pack=per_pack, per_group=per_group)
         keys = model.keys(self.pack_names)
         values = {key: found.get(key, fmean(map(found.__getitem__, own[name]))) for key, name in keys.items()}
         return replace(self, model=model, values=values, fixed=self.fixed.intersection(values), fit_dens=False)

@@ -59,6 +59,22 @@ def solve_as_asked(
     return with_verdict(plan, counted), meshes
 
 
+def solve_periods(problem: Problem, numerics: Numerics, stopwatch: Stopwatch) -> list[Solution]:
+    """One for each period, or just one, all on one mesh: given a tolerance, the largest that any needs."""
+    parts = problem.parts()
+    found = [solve_as_asked(part, numerics, stopwatch) for part in parts]
+    largest = max((meshes for _, meshes in found), key=lambda meshes: len(meshes.finest.points))
+    solutions = [
+        own
+        if meshes is largest
+        else with_verdict(numerics.plan, solve_on(part, numerics.on(largest), stopwatch, own)[0])
+        for part, (own, meshes) in zip(parts, found, strict=True)
+    ]
+    return [
+        replace(each, period=period) for each, period in zip(solutions, problem.model.periods or [None], strict=True)
+    ]
+
+
 def _next_sizes(
     sizes: SizeGrid, meshes: NestedMeshes, accuracy: "Accuracy | None", tolerance: float, room: float
 ) -> SizeGrid:

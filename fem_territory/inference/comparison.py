@@ -12,6 +12,7 @@ from ..core.errors import InputError, listed
 from .dependence import total_error
 from .fit import Fit
 from .ratio_tests import is_nested, ratio_test
+from .uncertainty import PACKS
 
 FORMAT_VERSION = 1
 _CLEAR_LEAD = 2.0  # in AIC
@@ -63,8 +64,16 @@ class Comparison:
 
     @property
     def tests(self) -> list[dict[str, Any]]:
-        """Likelihood-ratio tests, for every pair of which one model is a special case of the other."""
-        return [asdict(ratio_test(*pair)) for pair in permutations(self.fits, 2) if is_nested(*pair)]
+        """Likelihood-ratio tests, for every pair of which one model is a special case of the other.
+
+        One that adds a group's value has none: it would take the fixes for the sample, and the packs are that.
+        """
+        return [
+            asdict(ratio_test(small, large))
+            for small, large in permutations(self.fits, 2)
+            if is_nested(small, large)
+            and all(large.interval_methods[key] != PACKS for key in large.estimated if key not in small.estimated)
+        ]
 
     def table(self) -> list[dict[str, Any]]:
         relative = np.exp([(self.fits[0].aic - fit.aic) / 2 for fit in self.fits])

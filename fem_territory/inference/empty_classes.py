@@ -1,7 +1,10 @@
 """Classes of a layer that hold no fix. Their effects have no finite estimate, so they are kept out of the search."""
 
+from collections import Counter
+
 import numpy as np
 
+from ..core.arrays import Ints
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape
 from ..model.model import Model
@@ -26,25 +29,28 @@ def empty_classes(
             continue
         layer = landscape.layers[term.layers[0]]
         seen = layer.sample(fixes.points)
+        # The fixes that bear on each key, and on each set of keys that some pack has.
+        sets: dict[tuple[str, ...], list[Ints]] = {}
+        counts: Counter[str] = Counter()
         for pack, own in fixes.tracks().items():
-            keys = {model.key(name, fixes.names[pack]): name for name in codes}
-            counts = {
-                key: np.count_nonzero((seen[own] if name in model.per_pack else seen) == codes[name])
-                for key, name in keys.items()
-            }
+            keys = tuple(model.key(name, fixes.names[pack]) for name in codes)
+            sets.setdefault(keys, []).append(own)
+            counts.update(
+                {key: np.count_nonzero(seen[own] == code) for key, code in zip(keys, codes.values(), strict=True)}
+            )
+        are_apart = len(counts) == len(sets) * len(codes)
+        for keys, tracks in sets.items():
             is_anchored = any(counts[key] for key in fixed.intersection(keys)) or layer.codes[0] in (
-                seen[own] if set(codes) <= set(model.per_pack) else seen
+                seen[np.concatenate(tracks)] if are_apart else seen
             )
             base = 0.0 if is_anchored else _UNUSED
             starts |= dict.fromkeys(keys, base)
             for key in (key for key in keys if key not in fixed and not counts[key]):
                 held[key], reasons[key] = base - _UNUSED, "no fix lies in that class"
             if not is_anchored:
-                held[stand_in := max(counts, key=counts.__getitem__)] = base
+                held[stand_in := max(keys, key=counts.__getitem__)] = base
                 reasons[stand_in] = (
                     f"no fix lies in the reference class, {layer.label(layer.codes[0])}, so read the other classes "
                     f"against this one, or set [layers.{term.layers[0]}] reference"
                 )
-            if not set(codes) & set(model.per_pack):
-                break
     return held, starts, reasons

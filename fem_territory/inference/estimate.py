@@ -68,12 +68,22 @@ def estimate_at(
 ) -> tuple[Estimate, Slopes]:
     """Of a fit to fixes. The curvature comes from the cheaper `twin`, where there is one."""
     objective.value(best.theta)
-    unknowns, slopes = tuple(objective.unknowns), objective.slopes()
-    information = regularised(slopes.information, unknowns)
-    if 0 < len(best.theta) <= MOST_FOR_EXACT_CURVATURE:
-        information = observed_information(twin or objective, best.theta, information)
+    slopes = objective.slopes()
+    information = curvature_at(twin or objective, best.theta, slopes)
+    return estimate_from(tuple(objective.unknowns), best, information, slopes, fixes), slopes
+
+
+def curvature_at(objective: Objective, theta: Floats, slopes: Slopes) -> Floats:
+    """The observed information where the unknowns are few, and otherwise Fisher's."""
+    expected = regularised(slopes.information, objective.unknowns)
+    return observed_information(objective, theta, expected) if 0 < len(theta) <= MOST_FOR_EXACT_CURVATURE else expected
+
+
+def estimate_from(
+    unknowns: tuple[Unknown, ...], best: Optimum, information: Floats, slopes: Slopes, fixes: Fixes
+) -> Estimate:
     if fixes.times is None:
-        return Estimate(unknowns, best, information, Sandwich.independent(information)), slopes
+        return Estimate(unknowns, best, information, Sandwich.independent(information))
     blocks, interior = Blocks.of(fixes), is_interior(best.theta, unknowns)
     # A pack's own values centre its blocks' scores, which costs one block however many values there are.
     lost = sum(Key.parse(unknown.key).name == RADIUS for unknown in unknowns) or None
@@ -81,4 +91,4 @@ def estimate_at(
     if not interior.all():  # an unknown on its bound is no longer fitting noise, and counts once, as in AIC
         free = Sandwich.from_blocks(information[np.ix_(interior, interior)], slopes.scores[:, interior], blocks, lost)
         sandwich = replace(sandwich, penalty=free.penalty + int((~interior).sum()))
-    return Estimate(unknowns, best, information, sandwich), slopes
+    return Estimate(unknowns, best, information, sandwich)

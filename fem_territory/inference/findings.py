@@ -9,6 +9,7 @@ from ..model.bowl import ROUNDNESS
 from ..model.keys import Key
 from ..model.terms import idle_without
 from .fit import Fit
+from .uncertainty import PACKS
 
 _RIDGE_CORRELATION = 0.9
 _DISTINCT_TOPS = 1.0  # in log-likelihood
@@ -47,11 +48,15 @@ def _of_parameters(fit: Fit) -> Iterator[str]:
     acting = {Key.parse(key).name for key, value in fit.parameters.items() if value != 0}
     idle = [name for name, needed in idle_without(fit.terms).items() if needed not in acting]
     unfinished = {key: sides for key, each in fit.profiles.items() if (sides := each.get("unfinished"))}
+    lone = [key for key, ends in fit.intervals.items() if None in ends and fit.interval_methods[key] == PACKS]
     unlimited = [
         key
         for key, ends in fit.intervals.items()
-        if key in idle or (ends.count(None) > len(unfinished.get(key, ())) and key not in fit.unidentified)
+        if Key.parse(key).name in idle
+        or (ends.count(None) > len(unfinished.get(key, ())) and key not in (*fit.unidentified, *lone))
     ]
+    if lone:
+        yield f"{listed(lone)} rests on one pack, which cannot show how its group varies. So it has no interval."
     if unlimited:
         yield f"{listed(unlimited)} is not identified: the fixes do not limit it. Hold it fixed, or drop its term."
     for reason in dict.fromkeys(fit.unidentified.values()):

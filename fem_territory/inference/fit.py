@@ -63,6 +63,10 @@ class Fit(Candidate):
     record: dict[str, Any] = field(repr=False)  # inputs, settings, versions and seeds
     unidentified: dict[str, str] = field(default_factory=dict, repr=False)  # values that are held, and why
     blocks: dict[str, list[float]] | None = field(default=None, repr=False)  # n_fixes and log_likelihood of each
+    periods: list[str] = field(default_factory=list, repr=False)  # of a joint fit, whose packs are as "Ranch@winter"
+    contrasts: list[dict[str, Any]] = field(default_factory=list, repr=False)  # between periods and between groups
+    population: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    selection: list[dict[str, Any]] = field(default_factory=list, repr=False)
 
     @property
     def free(self) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.special import expit, logit
 
 from ..core.arrays import Floats
@@ -28,21 +29,26 @@ def shifts(slopes: Slopes, covariance: Floats) -> Iterator[Floats]:
         yield np.clip(changes, -_LARGEST_CHANGE, _LARGEST_CHANGE)
 
 
-def range_uncertainty(slopes: Slopes, covariance: Floats, quantile: float) -> tuple[Floats, Floats]:
-    """The factor by which each pack's areas are uncertain, and (estimate, low, high) matrices of overlap."""
-    errors = [_log_area_errors(slopes, pack, covariance) for pack in range(len(slopes.columns))]
-    overlaps, overlap_errors = _logit_overlaps(slopes, covariance)
-    reach = quantile * overlap_errors
-    return np.exp(np.minimum(quantile * np.array(errors), 50)), expit([overlaps, overlaps - reach, overlaps + reach])
+def area_factors(area_slopes: Floats, covariance: Floats, quantile: float) -> Floats:
+    """By which one pack's areas are uncertain, given the covariance of its columns."""
+    return np.exp(np.minimum(quantile * np.sqrt(np.abs(np.diag(area_slopes.T @ covariance @ area_slopes))), 50))
 
 
-def _log_area_errors(slopes: Slopes, pack: int, covariance: Floats) -> Floats:
-    own, variance = slopes.columns[pack], np.zeros(len(LEVELS))
-    for change in np.linalg.cholesky(covariance[np.ix_(own, own)]).T @ slopes.log_density_slopes[pack]:
+def overlap_intervals(slopes: Slopes, covariance: Floats, quantile: float) -> Floats:
+    """Three matrices: the estimates, the lows and the highs."""
+    overlaps, errors = _logit_overlaps(slopes, covariance)
+    return expit([overlaps, overlaps - quantile * errors, overlaps + quantile * errors])
+
+
+def log_area_slopes(slopes: Slopes, pack: int, covariance: Floats) -> Floats:
+    """By the pack's columns and by level."""
+    own = slopes.columns[pack]
+    root, moves = np.linalg.cholesky(covariance[np.ix_(own, own)]).T, np.empty((len(own), len(LEVELS)))
+    for move, change in zip(moves, root @ slopes.log_density_slopes[pack], strict=True):
         shifted = slopes.log_density[pack] + np.outer([1, -1], np.clip(change, -_LARGEST_CHANGE, _LARGEST_CHANGE))
         up, down = (highest_density_regions(each, slopes.node_areas_km2, LEVELS)[1] for each in shifted)
-        variance += (np.log(up / down) / 2) ** 2
-    return np.sqrt(variance)
+        move[:] = np.log(up / down) / 2
+    return solve_triangular(root, moves) if len(own) else moves
 
 
 def _logit_overlaps(slopes: Slopes, covariance: Floats) -> tuple[Floats, Floats]:

@@ -25,13 +25,17 @@ def _shared_key(key: str) -> str:
     return Key.parse(key).name
 
 
+def _covers(key: str, other: str) -> bool:
+    return Key.parse(key).covers(Key.parse(other))
+
+
 def is_nested(small: Candidate, large: Candidate) -> bool:
     """Whether `large` can take every density that `small` can, and more."""
     if not set(small.terms) <= set(large.terms) or len(large.free) <= len(small.free):
         return False
     for key in small.free:
         # A value of one pack needs its like; a shared one needs a shared one, or one for every pack.
-        matches = [other for other in large.parameters if key in (other, _shared_key(other))]
+        matches = [other for other in large.parameters if _covers(key, other)]
         if not matches or not set(matches) <= set(large.free):
             return False
     idle = [
@@ -40,11 +44,7 @@ def is_nested(small: Candidate, large: Candidate) -> bool:
     for key, value in large.parameters.items():
         if key in large.free or _shared_key(key) in idle:
             continue
-        held = [
-            at
-            for other, at in small.parameters.items()
-            if key in (other, _shared_key(other)) or other == _shared_key(key)
-        ]
+        held = [at for other, at in small.parameters.items() if _covers(key, other) or _covers(other, key)]
         if any(at != value for at in held or [0.0]):
             return False
     return True
@@ -59,7 +59,8 @@ def ratio_test(small: Candidate, large: Candidate) -> RatioTest:
     freedom = len(large.free) - len(small.free)
     is_on_bound = any(
         key in large.lower_bounds
-        and _shared_key(key) not in (*small.estimated, *DEN_PARAMETERS)
+        and _shared_key(key) not in DEN_PARAMETERS
+        and not any(_covers(other, key) for other in small.estimated)
         and small.parameters.get(key, small.parameters.get(_shared_key(key), 0.0)) <= large.lower_bounds[key]
         for key in added
     )

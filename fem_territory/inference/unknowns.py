@@ -1,15 +1,15 @@
 """Which of a model's values are to be estimated, how large they might be, and where to start."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, Pack, den_points
 from ..model import bowl
-from ..model.keys import den_keys, pack_key
+from ..model.keys import DEN_PARAMETERS, pack_key
 from ..model.model import Model
 from ..model.starts import guess_and_scale, is_risky
 from .empty_classes import empty_classes
@@ -37,6 +37,16 @@ class Parametrisation:
         values = {**self.known, **dict(zip(self.keys, theta.tolist(), strict=True))}
         return values | {key: float(np.mean([values[each] for each in of])) for key, of in self.averaged.items()}
 
+    def part(self, keys: Mapping[str, str]) -> tuple["Parametrisation", Ints]:
+        """That of some of the keys, renamed by a map from their new names, with the columns of its unknowns."""
+        wanted = {of: of for old in keys.values() for of in self.averaged.get(old, ())}
+        new = wanted | {old: key for key, old in keys.items()}
+        columns = np.array([column for column, key in enumerate(self.keys) if key in new], int)
+        unknowns = tuple(replace(self.unknowns[at], key=new[self.unknowns[at].key]) for at in columns)
+        known = {new[key]: value for key, value in self.known.items() if key in new}
+        averaged = {new[key]: [new[each] for each in of] for key, of in self.averaged.items() if key in new}
+        return Parametrisation(unknowns, self.start[columns], known, averaged), columns
+
     def other_start(self, number: int, rng: np.random.Generator) -> Floats:
         """Starts take turns at weaker and stronger pulls, with everything else shaken."""
         low, high, scale = bounds_and_scales(self.unknowns)
@@ -62,20 +72,21 @@ def parametrise(
     tracks, length = fixes.tracks(), landscape.length_m
     distance = np.linalg.norm(fixes.points - den_points(packs)[fixes.pack], axis=1) + length / 200
     reaches = {packs[pack].name: float(distance[own].mean()) for pack, own in tracks.items()}
-    unknowns, start, known = _bowls(landscape, packs, fixes, stated, fixed) if model.has_bowl else ({}, {}, {})
+    unknowns, start, known = _bowls(model, landscape, packs, fixes, stated, fixed) if model.has_bowl else ({}, {}, {})
     held, shifts, unidentified = empty_classes(model, landscape, fixes, fixed)
     known, averaged = known | held | {key: stated[key] for key in fixed}, {}
     for name, parameter in model.parameters.items():
+        collared = {model.key(name, pack) for pack in reaches}
         for pack in packs:
             key, is_own = model.key(name, pack.name), name in model.per_pack
             if key in known or key in unknowns:
                 continue
-            if is_own and pack.name not in reaches:
-                averaged[key] = [model.key(name, collared) for collared in reaches]
+            if key not in collared:
+                averaged[key] = _peers(model, name, pack.name, reaches)
                 continue
             # A steady pull alone gives a mean distance from the den of 2 over its strength.
-            pull = 2 * length / (reaches[pack.name] if is_own else float(distance.mean()))
-            guess, scale = guess_and_scale(name, model, landscape, len(packs), pull)
+            pull = 2 * length / (reaches[pack.name] if is_own and pack.name in reaches else float(distance.mean()))
+            guess, scale = guess_and_scale(name, model, landscape, len(packs) // (len(model.periods) or 1), pull)
             if model.has_bowl and is_risky(parameter):  # the bowl already holds the pack
                 guess = 0.0
             start[key], low = stated.get(key, shifts.get(key, guess)), parameter.minimum
@@ -84,10 +95,20 @@ def parametrise(
             unknowns[key] = Unknown(key, scale, low, parameter.maximum, is_risky(parameter))
     west, south, east, north = landscape.area.bounds
     for pack in (pack for pack in packs if fit_dens and pack.name in reaches):
-        for key, at, low, high in zip(den_keys(pack.name), pack.den, (west, south), (east, north), strict=True):
+        keys = [model.key(axis, pack.name) for axis in DEN_PARAMETERS]
+        for key, at, low, high in zip(keys, pack.den, (west, south), (east, north), strict=True):
             unknowns[key], start[key] = Unknown(key, reaches[pack.name] / 2, low, high), stated.get(key, at)
     first = np.array(list(start.values()))
     return Parametrisation(tuple(unknowns.values()), first, known, averaged, unidentified=unidentified)
+
+
+def _peers(model: Model, name: str, pack: str, collared: Iterable[str]) -> list[str]:
+    """The keys whose mean an uncollared pack takes: those of its own period."""
+    keys, period = (
+        dict.fromkeys(model.parts_of_key(name, each) for each in collared),
+        model.parts_of_key(name, pack).period,
+    )
+    return [str(key) for key in keys if key.period == period]
 
 
 def with_sparse_ranges_round(unknowns: Sequence[Unknown], fixes: Fixes, weights: Floats) -> tuple[Unknown, ...]:
@@ -102,7 +123,12 @@ def with_sparse_ranges_round(unknowns: Sequence[Unknown], fixes: Fixes, weights:
 
 
 def _bowls(
-    landscape: Landscape, packs: tuple[Pack, ...], fixes: Fixes, stated: Mapping[str, float], fixed: frozenset[str]
+    model: Model,
+    landscape: Landscape,
+    packs: tuple[Pack, ...],
+    fixes: Fixes,
+    stated: Mapping[str, float],
+    fixed: frozenset[str],
 ) -> tuple[dict[str, Unknown], dict[str, float], dict[str, float]]:
     """The packs' own unknowns, their starts, and the values that too few fixes leave to a circle about the den."""
     (west, south, east, north), length, tracks = landscape.area.bounds, landscape.length_m, fixes.tracks()
@@ -117,7 +143,7 @@ def _bowls(
         radius, oval = guess[bowl.RADIUS], (0.3, -bowl.MOST_OVAL, bowl.MOST_OVAL)
         ranges = (radius / 2, west, east), (radius / 2, south, north), (radius / 2, radius / 10, 2 * length), oval, oval
         for name, limits in zip(bowl.OWN_PARAMETERS, ranges, strict=True):
-            key = pack_key(name, pack.name)
+            key = model.key(name, pack.name)
             if counts.get(index, 0) < (_FEWEST_FOR_AN_OVAL if name in bowl.OVALNESS else _FEWEST_FOR_A_BOWL):
                 known[key] = stated.get(key, circle[name])
             elif key not in fixed:

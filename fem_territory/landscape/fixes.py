@@ -3,7 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import shapely
 from ..core.arrays import Bools, Floats, Ints
 from ..core.errors import InputError
 from .landscape import covers
-from .table import Origins, fold
+from .table import Origins, Table, fold
 
 _SAME_TIME_S = 30 * 86_400
 
@@ -29,6 +29,10 @@ class Fixes:
     dropped: Mapping[str, int] = field(default_factory=dict)
     times: Floats | None = None  # in seconds
     origins: Origins = field(default_factory=Origins)
+    _: KW_ONLY
+    tables: tuple[Table, ...] = ()  # a few further columns of each file, with a row for each of `origins`
+    animals: tuple[tuple[str, ...], Ints] | None = None  # where packs pool them: their names, and each fix's
+    lost: Mapping[tuple[str, str], int] = field(default_factory=dict)  # `dropped`, by animal and reason
 
     def __len__(self) -> int:
         return len(self.pack)
@@ -42,6 +46,7 @@ class Fixes:
         kept = ~unwanted
         dropped = dict(Counter(self.dropped) + Counter({reason: int(unwanted.sum())}))
         pack, points, rows = self.pack[kept], self.points[kept], self.rows[kept]
+        lost = Counter({(name, reason): count for name, count in self.by_animal(unwanted).items()})
         return replace(
             self,
             pack=pack,
@@ -49,7 +54,15 @@ class Fixes:
             rows=rows,
             dropped=dropped,
             times=None if self.times is None else self.times[kept],
+            animals=self.animals and (self.animals[0], self.animals[1][kept]),
+            lost=dict(Counter(self.lost) + lost),
         )
+
+    def by_animal(self, chosen: Bools | slice = slice(None)) -> dict[str, int]:
+        """How many of these fixes are each animal's."""
+        names, owners = self.animals or (self.names, self.pack)
+        counts = np.bincount(owners[chosen] + 1, minlength=len(names) + 1)[1:]  # -1 is nobody's
+        return {name: count for name, count in zip(names, counts.tolist(), strict=True) if count}
 
     def tracks(self) -> dict[int, Ints]:
         """For each pack that has fixes, their indices in order of time, or else of rows."""
@@ -143,6 +156,8 @@ def joined(parts: Sequence[Fixes]) -> Fixes:
         dict(sum((Counter(part.dropped) for part in parts), Counter())),
         None if all(part.times is None for part in parts) else np.concatenate(times),
         Origins(tuple(file for part in parts for file in part.origins.files)),
+        tables=tuple(table for part in parts for table in part.tables),
+        lost=dict(sum((Counter(part.lost) for part in parts), Counter())),
     )
 
 

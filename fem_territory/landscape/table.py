@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -82,6 +82,11 @@ class Table:
         if not found:
             raise InputError(f'{self.path} has no column "{name}" ({setting}). {choices(name, self.header)}')
         return found[0]
+
+    def only(self, settings: Mapping[str, str]) -> "Table":
+        """Just the columns that some settings name, headed as they are named."""
+        columns = [self.column(name, setting) for name, setting in settings.items()]
+        return Table(self.path, list(settings), self.cells.iloc[:, columns], self.lines)
 
     def raw(self, column: int) -> np.ndarray:
         return self.cells.iloc[:, column].to_numpy()

@@ -1,14 +1,14 @@
-"""A model is a sum of terms. Its parameters are shared by the packs, or each pack has its own."""
+"""A model is a sum of terms. Its parameters are shared, or each pack, group or period has its own."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from ..core.arrays import Floats
 from ..landscape.barriers import Barrier
 from ..landscape.landscape import Pack
 from ..landscape.raster import Raster
 from . import bowl as bowls
-from .keys import Values, den_values, pack_key
+from .keys import DEN_PARAMETERS, Key, Stay, Values, den_values
 from .terms import BARRIER, Field, Movement, Parameter, Site, Term, avoidance, bowl, crowding, homing
 
 
@@ -40,6 +40,11 @@ class Model:
     name: str
     terms: tuple[Term, ...]
     per_pack: tuple[str, ...] = ()
+    _: KW_ONLY
+    per_group: tuple[str, ...] = field(default=(), repr=False)
+    per_period: tuple[str, ...] = field(default=(), repr=False)
+    groups: Mapping[str, str] = field(default_factory=dict, repr=False)  # by pack
+    stays: Mapping[str, Stay] = field(default_factory=dict, repr=False)  # by name, where there are periods
 
     def __post_init__(self) -> None:
         if self.has_bowl:
@@ -69,8 +74,29 @@ class Model:
     def own_terms(self) -> tuple[Term, ...]:
         return tuple(term for term in self.terms if term.origin)
 
+    @property
+    def periods(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(str(stay.period) for stay in self.stays.values()))
+
+    def stay(self, pack: str) -> Stay:
+        return self.stays.get(pack) or Stay(pack)
+
+    def in_one_period(self) -> "Model":
+        return replace(self, per_period=(), stays={})
+
+    def parts_of_key(self, parameter: str, pack: str) -> Key:
+        (pack, period), is_den = self.stay(pack), parameter in DEN_PARAMETERS
+        is_own, group = is_den or parameter in self.per_pack, self.groups[pack] if parameter in self.per_group else None
+        return Key(parameter, pack if is_own else group, period if is_den or parameter in self.per_period else None)
+
     def key(self, parameter: str, pack: str) -> str:
-        return pack_key(parameter, pack) if parameter in self.per_pack else parameter
+        return str(self.parts_of_key(parameter, pack))
+
+    def keys_during(self, period: str) -> dict[str, str]:
+        """For each key of the model in that period alone, dens included, its key in the joint model."""
+        alone, names = self.in_one_period(), (*self.parameters, *DEN_PARAMETERS)
+        present = [(joint, stay.pack) for joint, stay in self.stays.items() if stay.period == period]
+        return {alone.key(name, pack): self.key(name, joint) for name in names for joint, pack in present}
 
     def keys(self, packs: Sequence[str]) -> dict[str, str]:
         """The name of every value that the model needs, with the parameter that it is a value of."""

@@ -14,12 +14,17 @@ RESULT_FILES = (
 )
 
 
+def result_files(problem: Problem, *further: str) -> list[str]:
+    names, periods = [*RESULT_FILES, *further], problem.model.periods
+    return [*names, *(f"{period}/{name}" for period in periods for name in names)]
+
+
 def require_room_for_solutions(output: Path, problems: Iterable[Problem]) -> None:
     for problem in problems:
-        check_destination(output / problem.model.name, RESULT_FILES)
+        check_destination(output / problem.model.name, result_files(problem))
 
 
 def require_room_for_fits(output: Path, problems: Iterable[Problem]) -> None:
     for problem in problems:
-        check_destination(output / problem.model.name, (*RESULT_FILES, FIT_FILE))
+        check_destination(output / problem.model.name, result_files(problem, FIT_FILE))
     check_destination(output, (COMPARISON, REPORT, *PAPER_FILES))

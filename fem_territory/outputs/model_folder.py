@@ -55,8 +55,8 @@ def write_results(
                 write_figures(staging, ranges, fixes, fit)
             if fit is not None:
                 write_fit(staging / FIT_FILE, fit)
-                summary = _with_fit(summary, fit)
-        return _write_summary(staging, summary, stopwatch)
+                summary = with_fit(summary, fit)
+        return write_summary(staging, summary, stopwatch)
 
 
 def write_solved(
@@ -70,7 +70,7 @@ def write_solved(
             with stopwatch.stage("write", f"Writing {folder}"), abort_on_surprise():
                 ranges = HomeRanges(solution, is_shared=True)
                 _write_together(folder, staging, solution, _other_exports(staging, ranges, fixes, pixel_size_m), comm)
-            summary = on_root(lambda: _write_summary(staging, summarise(ranges, fixes), stopwatch))
+            summary = on_root(lambda: write_summary(staging, summarise(ranges, fixes), stopwatch))
             on_root(stack.close)
         return summary
 
@@ -112,17 +112,18 @@ def _other_exports(staging: Path, ranges: HomeRanges, fixes: Fixes | None, pixel
     ]
 
 
-def _write_summary(staging: Path, summary: dict[str, Any], stopwatch: Stopwatch) -> dict[str, Any]:
+def write_summary(staging: Path, summary: dict[str, Any], stopwatch: Stopwatch) -> dict[str, Any]:
     summary["seconds"] = {stage: round(seconds, 4) for stage, seconds in stopwatch.seconds.items()}
     write_json(staging / "summary.json", summary)
     return summary
 
 
-def _with_fit(summary: dict[str, Any], fit: Fit) -> dict[str, Any]:
+def with_fit(summary: dict[str, Any], fit: Fit) -> dict[str, Any]:
     copied = ("parameters", "k", "aic", "aicc", "bic", "clic", "intervals", "standard_errors", "mesh_error_aic")
     warnings = list(dict.fromkeys([*summary["warnings"], *fit.warnings]))
     packs = {name: summary["packs"][name] | pack for name, pack in fit.packs.items()}
-    return summary | {key: getattr(fit, key) for key in copied} | {"warnings": warnings, "packs": packs}
+    findings = {key: found for key in ("contrasts", "population", "selection") if (found := getattr(fit, key))}
+    return summary | {key: getattr(fit, key) for key in copied} | findings | {"warnings": warnings, "packs": packs}
 
 
 def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
@@ -152,7 +153,7 @@ def summarise(ranges: HomeRanges, fixes: Fixes | None) -> dict[str, Any]:
         "vertices": len(solution.mesh.nodes),
         "ranks": rank_count(),
         **asdict(solution.diagnostics),
-    }
+    } | ({"period": solution.period} if solution.period else {})
     if fixes is not None and not solution.familiarity:  # kernels over these very fixes would flatter a likelihood
         score = score_fixes(solution, fixes)
         summary |= {"n_fixes": score.n_fixes, "log_likelihood": score.log_likelihood, "dropped": score.dropped}

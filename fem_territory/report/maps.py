@@ -44,7 +44,15 @@ def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str, on: Axes 
     packs = ranges.solution.packs
     figure, axes = new_map(ranges.solution.landscape, title, on)
     colours = pack_colours(packs)
-    key: list[Artist] = []
+    key = [*draw_ranges(axes, ranges, colours), draw_dens(axes, packs, colours)]
+    if fixes is not None:
+        key.append(draw_fixes(axes, fixes, colours))
+    add_legend(axes, packs, colours, key)
+    return figure
+
+
+def draw_ranges(axes: Axes, ranges: HomeRanges, colours: Floats) -> list[Artist]:
+    packs, key = ranges.solution.packs, list[Artist]()
     for column, level in enumerate(ranges.levels):
         opacity, width = (_FILL_AND_LINE if len(packs) <= MOST_IN_LEGEND else _CROWDED_FILL_AND_LINE)[level]
         for outlines, colour in zip(ranges.outlines, colours, strict=True):
@@ -56,11 +64,7 @@ def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str, on: Axes 
                     )
                 )
         key.append(Patch(facecolor=(0.3, 0.3, 0.3, opacity), edgecolor="0.3", lw=width, label=f"{level:.0%} range"))
-    key.append(draw_dens(axes, packs, colours))
-    if fixes is not None:
-        key.append(draw_fixes(axes, fixes, colours))
-    add_legend(axes, packs, colours, key)
-    return figure
+    return key
 
 
 def scent_map(solution: Density, title: str) -> Figure:

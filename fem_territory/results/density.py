@@ -75,6 +75,7 @@ class Density:
     shapes: Floats  # a row for each pack, and a column for each of the mesh's nodes
     diagnostics: Diagnostics
     familiarity: Mapping[str, Familiarity] = field(default_factory=dict, kw_only=True)  # of the packs that have any
+    period: str | None = field(default=None, kw_only=True)  # where the study has several
 
     @property
     def pack_names(self) -> tuple[str, ...]:
@@ -88,7 +89,8 @@ class Density:
     def title(self) -> str:
         """The model's name. A map that is partly kernels says so."""
         weights = [each.weight for each in self.familiarity.values()]
-        return self.model.name + (f", with {np.mean(weights):.0%} familiarity" if weights else "")
+        name = self.model.name if self.period is None else f"{self.model.name}, {self.period}"
+        return name + (f", with {np.mean(weights):.0%} familiarity" if weights else "")
 
     def with_warnings(self, warnings: Iterable[str]) -> Self:
         return replace(self, diagnostics=replace(self.diagnostics, warnings=tuple(warnings)))

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
 
 import geopandas
@@ -15,6 +16,7 @@ from ..landscape.voids import nearest_values
 from .contours import outlines_above
 from .density import Density, Places
 from .grid import DensityGrid, default_pixel_size
+from .periods import during, rows_of
 
 LEVELS = (0.5, 0.95)
 
@@ -63,6 +65,14 @@ class HomeRanges:
         found = shared_out(of_pack, count) if is_shared else list(map(of_pack, range(count)))
         self.areas_km2: Floats = np.array([areas for areas, _ in found])
         self.outlines = [outlines for _, outlines in found]
+
+    def during(self, period: str, like: Density | None = None) -> "HomeRanges":
+        """One period's, out of those of several. `like` is that period's own density, with its diagnostics."""
+        part, rows = copy(self), rows_of(self.solution, period)
+        part.solution = during(self.solution, period) if like is None else like
+        part.grid = DensityGrid(part.solution, self.grid.pixel_size_m)
+        part.areas_km2, part.outlines = self.areas_km2[rows], [self.outlines[row] for row in rows]
+        return part
 
     def frame(self) -> geopandas.GeoDataFrame:
         """A row for each pack and level, with the larger ranges first so that a GIS draws them beneath."""

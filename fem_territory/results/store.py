@@ -47,7 +47,9 @@ def write_solution(path: Path, solution: Density) -> None:
         ],
         "barriers": list(map(_barrier_entry, landscape.barriers)),
         "packs": [asdict(pack) for pack in solution.packs],
-        "model": {"name": model.name, "terms": [term.name for term in model.terms], "per_pack": model.per_pack},
+        "model": {"name": model.name, "terms": [term.name for term in model.terms], "per_pack": model.per_pack}
+        | {"per_group": model.per_group, "groups": dict(model.groups)},
+        "period": solution.period,
         "own_terms": {term.name: store_term(solution, term, arrays) for term in model.own_terms},
         "parameters": dict(solution.parameters),
         "diagnostics": asdict(solution.diagnostics),
@@ -130,11 +132,18 @@ def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
     return Density(
         Landscape(crs, shapely.from_wkt(header["area"]), layers, header["has_shortest_paths"], barriers),
         tuple(Pack(**pack | {"den": tuple(pack["den"])}) for pack in header["packs"]),
-        Model(model["name"], terms, tuple(model["per_pack"])),
+        Model(
+            model["name"],
+            terms,
+            tuple(model["per_pack"]),
+            per_group=tuple(model.get("per_group", ())),
+            groups=model.get("groups", {}),
+        ),
         header["parameters"],
         QuadraticMesh(arrays["nodes"], arrays["cells"]),
         arrays["shapes"],
         Diagnostics(**diagnostics | {"warnings": tuple(warnings)}),
+        period=header.get("period"),
         familiarity={
             entry["pack"]: _familiarity(entry, arrays[f"familiarity_{index}"])
             for index, entry in enumerate(header.get("familiarity", ()))

@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from ..analysis.eras import suggest_periods
 from ..analysis.fit.model import Requests
 from ..analysis.fit.objectives import refit_work
 from ..analysis.fit.predictor import best_predictor
@@ -21,11 +22,12 @@ from ..core.progress import Stopwatch, advance, expect
 from ..core.text_files import write_json
 from ..inference.comparison import Comparison
 from ..inference.validation import BASELINES, BEST, contiguous_folds, gain_over
-from ..outputs.destination import RESULT_FILES, require_room_for_fits
-from ..outputs.model_folder import write_results
+from ..outputs.destination import require_room_for_fits, result_files
+from ..outputs.period_folders import write_whole
 from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
 from ..outputs.validation import stored_method, write_validation
 from ..report.verdicts import ONE_PACK, doubts, leader, verdicts
+from ..results.periods import stacked
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
@@ -69,7 +71,7 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     predictor = best_predictor(candidates, fixes, folds)
     advance(_MIXTURE_WORK)
 
-    notes = list(remarks)
+    notes = [*remarks, *(() if problems[0].model.periods else suggest_periods(fixes))]
     habitat = definition.problems[predictor.model if stated is definition else fits[-1].name]
     comparison = Comparison.of(fits, fitting.territoriality(habitat, fits, notes), failed, on_root(lambda: notes))
     methods = {name: stored_method(scored(each, fixes, folds)) for name, each in candidates.items()}
@@ -82,10 +84,12 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     }
 
     def write() -> tuple[dict[str, Any], dict[str, Any]]:
-        best = replace(Solution.load(output / predictor.model), familiarity=predictor.familiarity)
+        chosen = definition.problems[predictor.model]
+        parts = [Solution.load(output / predictor.model / period) for period in chosen.model.periods or [""]]
+        best = replace(stacked(chosen.model, parts), familiarity=predictor.familiarity)
         with (stopwatch := Stopwatch()).stage("write", "Mapping the best mixture"):
             ranges = HomeRanges(best)
-        write_results(output / BEST, ranges, fixes, definition.pixel_size_m, stopwatch, has_figures=True)
+        write_whole(output / BEST, chosen, ranges, definition.pixel_size_m, stopwatch, has_figures=True)
         areas = dict(zip(best.pack_names, ranges.areas_km2.tolist(), strict=True))
         methods[BEST]["areas_km2"] = {name: areas[name] for name in methods[BEST]["areas_km2"]}
         write_validation(output, validation)
@@ -102,7 +106,7 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
 
 def _require_room(output: Path, problems: list[Problem]) -> None:
     require_room_for_fits(output, problems)
-    check_destination(output / BEST, RESULT_FILES)
+    check_destination(output / BEST, result_files(problems[0]))
     check_destination(output, (VALIDATION, ANSWERS))
 
 
@@ -147,5 +151,6 @@ def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, An
         },
         "familiarity_weight": fmean(weights.values() or [0.0]),
         "packs": packs,
+        **{part: getattr(fit, part) for part in ("periods", "contrasts", "population", "selection")},
         "warnings": list(dict.fromkeys(warnings)),
     }

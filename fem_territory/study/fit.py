@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from ..analysis.digests import data_digests
 from ..analysis.fit.model import Fitted, Requests, fit_model
 from ..analysis.fit.objectives import fit_work
+from ..analysis.fit.periods import fit_during, territoriality_by_period
 from ..analysis.fit.stored import stored_fit
 from ..analysis.fit.territoriality import assess_territoriality
 from ..analysis.numerics import Numerics, each_or_failure
@@ -21,12 +22,13 @@ from ..inference.fit import Fit
 from ..landscape.landscape import Landscape
 from ..outputs.checkpoint import Checkpoint
 from ..outputs.destination import require_room_for_fits
-from ..outputs.model_folder import write_results
+from ..outputs.period_folders import write_whole
 from ..outputs.report_folder import earlier_fits, write_report
+from ..results.periods import stacked
 from ..results.ranges import HomeRanges
 from ..studyfile.definition import Definition
 from ..studyfile.inputs import widened
-from ..studyfile.record import make_record, model_digest, work_digest
+from ..studyfile.record import layer_units, make_record, model_digest, work_digest
 from .meshes import KeptMeshes
 
 T = TypeVar("T")
@@ -86,11 +88,16 @@ class Fitting:
 
         def finish(fitted: Fitted) -> Fit:
             with stopwatch.stage("write", f"Mapping {problem.model.name}"):
-                ranges = HomeRanges(fitted.solution.with_warnings(problem.warnings + fitted.solution.warnings))
+                solutions = [each.with_warnings(problem.warnings + each.warnings) for each in fitted.solutions]
+                ranges = HomeRanges(stacked(problem.model, solutions))
             record = self._record | {"model_digest": model_digest(definition.file, problem)}
-            fit = stored_fit(fitted, ranges, self._data, record)
+            fit = stored_fit(fitted, ranges, self._data, record, layer_units(definition.file))
             if output is not None:
-                write_results(output / fit.name, ranges, problem.fixes, definition.pixel_size_m, stopwatch, fit)
+                fits: dict[str | None, Fit] = {None: fit}
+                for period in fit.periods:
+                    data = data_digests(problem.during(period), self._numerics.meshes)
+                    fits[period] = fit_during(fit, problem.model.stays, period, data)
+                write_whole(output / fit.name, problem, ranges, definition.pixel_size_m, stopwatch, fits, solutions)
             return fit
 
         work = partial(fit_model, problem, self._numerics, self._requests, stopwatch, remember)
@@ -111,18 +118,19 @@ class Fitting:
 
     def territoriality(self, problem: Problem, fits: Sequence[Fit], notes: list[str]) -> dict[str, Any] | None:
         """With this problem's habitat. None where it is not wanted, or where `notes` say that it failed."""
-        keys, fixes = self._definition.file.keys.fit, problem.observed
-        if len(fixes.simultaneous()) < len(fixes.tracks()) and any(
-            {"avoidance", "crowding"} & set(fit.terms) for fit in fits
-        ):
+        keys, each = self._definition.file.keys.fit, [part.observed for part in problem.parts()]
+        are_apart = any(len(fixes.simultaneous()) < len(fixes.tracks()) for fixes in each)
+        if are_apart and any({"avoidance", "crowding"} & set(fit.terms) for fit in fits):
             notes.append(
                 "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "
-                "Keep to one time with [fixes] period."
+                "Keep to one time with [fixes] period, or give each its own steady state with [periods]."
             )
         if not keys.territoriality or len(problem.packs) < 2:
             return None
         try:
             memory = partial(self.checkpoint.under, "territoriality")
+            if problem.model.periods:
+                return territoriality_by_period(problem, self._numerics, fits, memory, keys.seed)
             return asdict(assess_territoriality(problem, self._numerics, fits, memory, keys.seed))
         except NoSolutionError as error:
             notes.append(f"Territoriality could not be tested. {error}")

@@ -7,10 +7,11 @@ from typing import Any
 
 from ..analysis.numerics import Numerics, each_or_failure
 from ..analysis.problem import Problem
-from ..analysis.solve import solve_as_asked
+from ..analysis.solve import solve_periods
 from ..core.errors import NoSolutionError
 from ..core.parallel import on_root
 from ..outputs.destination import require_room_for_solutions
+from ..results.periods import stacked
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from .meshes import KeptMeshes
@@ -47,11 +48,19 @@ def _solve(
 ) -> tuple[Solution, dict[str, Any]]:
     """The solution, and the summary of what was written."""
     stopwatch = numerics.stopwatch()
-    solution = solve_as_asked(problem, numerics, stopwatch)[0]
-    solution = solution.with_warnings(problem.warnings + solution.warnings)
+    parts = [
+        each.with_warnings(problem.warnings + each.warnings) for each in solve_periods(problem, numerics, stopwatch)
+    ]
+    solution = stacked(problem.model, parts)
     if output is None:
         return solution, {}
-    from ..outputs.model_folder import write_solved  # which loads the plotting library
+    from ..outputs.model_folder import write_solved  # which load the plotting library
+    from ..outputs.period_folders import write_whole
+    from ..results.ranges import HomeRanges
 
-    folder = output / problem.model.name
-    return solution, write_solved(folder, solution, problem.fixes, definition.pixel_size_m, stopwatch)
+    folder, size_m = output / problem.model.name, definition.pixel_size_m
+    if problem.model.periods:
+        return solution, on_root(
+            lambda: write_whole(folder, problem, HomeRanges(solution), size_m, stopwatch, {}, parts)
+        )
+    return solution, write_solved(folder, solution, problem.fixes, size_m, stopwatch)

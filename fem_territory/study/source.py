@@ -20,12 +20,14 @@ def baseline_from(definition: Definition, kept: KeptMeshes, source: Source) -> B
     try:
         if isinstance(source, Fit):
             definition, kept = with_model(definition, kept, source.name)
-            file, study = definition.file, definition.chosen()
             label, _ = f'the fit of "{source.name}"', definition.required_fixes()
+            file, study = definition.file, definition.during(source.record.get("period"), label).chosen()
             return from_fit(study, kept.usual(), source, file.place("models", source.name))
         label, solution, fit = _opened(source)
         definition, kept = with_model(definition, kept, solution.model.name)
-        return from_solution(definition.chosen(), definition.numerics, solution, fit, label)
+        return from_solution(
+            definition.during(solution.period, label).chosen(), definition.numerics, solution, fit, label
+        )
     except OutdatedError as difference:
         raise InputError(
             f"{definition.file.path} is not the study that {label} came from: {difference}. "
@@ -49,7 +51,7 @@ def first_problem(definition: Definition, kept: KeptMeshes, model: str | None, s
                 f"{definition.file.path} has several models. Name one of {listed(definition.problems)} with --model, "
                 "or a solved or fitted one with --from."
             )
-        (problem,) = definition.chosen(model)
+        (problem,) = definition.during(None, "a model without --from").chosen(model)
         problem.require_values()
         return problem
     baseline = baseline_from(definition, kept, source)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..analysis.candidates import candidates, mesh_size_for_bowls
+from ..analysis.candidates import mesh_size_for_bowls
+from ..analysis.joint_candidates import joint_candidates
 from ..analysis.meshes import MeshPlan
 from ..analysis.numerics import Numerics
 from ..analysis.problem import Problem
@@ -42,7 +43,7 @@ class Definition:
             return self
         self.required_fixes()
         barriers = [name for name, keys in self.file.keys.barriers.items() if keys.reluctance is None]
-        problems, plan = candidates(self.chosen()[0], barriers), self.numerics.plan
+        problems, plan = joint_candidates(self.chosen()[0], barriers), self.numerics.plan
         like = next(iter(problems.values()))
         if plan.size_m is None and plan.tolerance is None:
             plan = replace(plan, size_m=mesh_size_for_bowls(like.observed, like.landscape))
@@ -50,10 +51,26 @@ class Definition:
             self.file, replace(self.inputs, landscape=like.landscape), problems, self.numerics.under(plan)
         )
 
+    def during(self, period: str | None, label: str) -> "Definition":
+        """The study within the period that `label`, a stored result, is of. With no periods, it is the study itself."""
+        if self.inputs.stays is None:
+            return self
+        if period not in (periods := self.file.keys.periods):
+            raise InputError(
+                f"{self.file.place('periods')}: each has its own steady state, and {label} is of none of them. "
+                f"Start from one period's folder, as with --from results/MODEL/{next(iter(periods))}."
+            )
+        problems = {name: problem.during(str(period)) for name, problem in self.problems.items()}
+        like = next(iter(problems.values()))
+        return replace(
+            self, inputs=replace(self.inputs, packs=like.packs, fixes=like.fixes, stays=None), problems=problems
+        )
+
     def required_fixes(self) -> Fixes:
+        """With periods, a pack counts once for each."""
         if self.inputs.fixes is None:
             raise InputError(f'{self.file.path} has no fixes to fit to. Add [fixes] with file = "...".')
-        return self.inputs.fixes
+        return self.inputs.stays.fixes if self.inputs.stays else self.inputs.fixes
 
     def require_few_pixels(self) -> None:
         """Refuse now what would fail once the models are solved."""

@@ -1,5 +1,7 @@
 """From the study's [fixes] to the fixes that are used."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -11,6 +13,8 @@ from ..landscape.readers.tables import read_table
 from ..landscape.table import Layout, bare, fold
 from .file import StudyFile
 from .keys.sections import FixesKeys, TableKeys
+from .periods import period_of_each
+from .rows import chosen, note_losses
 from .sources import DemFrame
 
 _ANIMALS = ("animal", "animalid", "individual", "individuallocalidentifier", "id", "name", "collar", "collarid")
@@ -33,7 +37,11 @@ def reader_for(file: StudyFile, keys: TableKeys, section: str, frame: DemFrame, 
 
 def read_fixes(file: StudyFile, keys: FixesKeys, frame: DemFrame, notes: list[str]) -> Fixes:
     """Every fix of the study's packs and period, wherever it is."""
-    fixes = reader_for(file, keys, "fixes", frame, notes).read(file.locate_all(keys.file))
+    further = dict.fromkeys(keys.where, "[fixes] where") | ({keys.group: "[fixes] group"} if keys.group else {})
+    periods = file.keys.periods if keys is file.keys.fixes else {}  # a scenario's later fixes have none
+    further |= {column: f"[periods] {name}" for name, period in periods.items() for column in period.where}
+    fixes = reader_for(file, keys, "fixes", frame, notes).read(file.locate_all(keys.file), further)
+    fixes = chosen(fixes, keys.where, file.place("fixes", "where"))
     if keys.members is not None:
         fixes = _in_packs(file, fixes, keys.members, notes)
     if keys.period is not None:
@@ -43,7 +51,7 @@ def read_fixes(file: StudyFile, keys: FixesKeys, frame: DemFrame, notes: list[st
         fixes = fixes.without((fixes.times < keys.period[0]) | (fixes.times > keys.period[1]), "outside the period")
         if not len(fixes):
             raise InputError(f"{file.place('fixes', 'period')}: no fix is in it. They run from {first} to {last}.")
-    return fixes
+    return fixes.without(period_of_each(file, fixes) < 0, "in no period") if periods else fixes
 
 
 def usable_fixes(file: StudyFile, keys: FixesKeys, fixes: Fixes, area: shapely.Polygon, notes: list[str]) -> Fixes:
@@ -60,6 +68,7 @@ def usable_fixes(file: StudyFile, keys: FixesKeys, fixes: Fixes, area: shapely.P
         )
     if fixes.dropped:
         notes.append(f"Rows of fixes that were left out: {describe_dropped(fixes.dropped)}.")
+        note_losses(fixes, notes)
     if fixes.times is not None and (untimed := np.isnan(fixes.times).sum()):
         notes.append(f"{untimed:,} fixes have no time. They are kept, and count as their pack's last.")
     return fixes
@@ -84,7 +93,7 @@ def _in_packs(file: StudyFile, fixes: Fixes, members: str | dict[str, str], note
             raise InputError(f"{place} names none of {listed(loners)}. Set [fixes] pack to the column of animals.")
         notes.append(f"{listed(loners)} are in no pack, by [fixes] members.")
     names, packs = numbered(fixes.pack, [pack_of.get(fold(name), "") for name in fixes.names])
-    return fixes.renumbered(names, packs, "animal in no pack")
+    return replace(fixes, animals=(fixes.names, fixes.pack)).renumbered(names, packs, "animal in no pack")
 
 
 def _read_members(file: StudyFile, name: str, notes: list[str]) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """From a study file to the landscape, the packs and their fixes."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -15,9 +16,11 @@ from .barriers import note_dens_on_lines, read_barriers
 from .file import StudyFile
 from .fixes import read_fixes, usable_fixes
 from .frame import read_frame
+from .groups import read_groups
 from .layers import read_landscape
 from .own_terms import own_terms
 from .packs import settled_packs, stated_packs
+from .periods import Stays, read_stays
 from .sources import DemFrame
 
 _MESH_MISMATCH = 0.05  # of the area
@@ -30,6 +33,8 @@ class Inputs:
     fixes: Fixes | None  # numbered as `packs`
     warnings: tuple[str, ...]
     own_mesh: tuple[Mesh, shapely.Polygon] | None  # the user's, with the ground that it covers
+    groups: Mapping[str, str] = field(default_factory=dict)  # by pack
+    stays: Stays | None = None  # where the study has periods
 
     @property
     def pack_names(self) -> tuple[str, ...]:
@@ -41,6 +46,8 @@ def read_inputs(file: StudyFile) -> Inputs:
     notes: list[str] = []
     if ELEVATION in keys.layers:
         raise InputError(f"{file.place('layers', ELEVATION)}: that name is the DEM's. Call the layer something else.")
+    if keys.periods and not keys.fixes:
+        raise InputError(f"{file.place('periods')}: fixes tell who is present in each. Add [fixes], or remove this.")
     fixes = read_fixes(file, keys.fixes, frame, notes) if keys.fixes else None
     stated = stated_packs(file, frame, fixes, notes)
     fixes = fixes.for_packs(list(stated)) if fixes else None
@@ -67,7 +74,10 @@ def read_inputs(file: StudyFile) -> Inputs:
     packs = settled_packs(file, stated, fixes, landscape.area, notes)
     note_dens_on_lines(landscape, packs, notes)
     fixes = fixes.for_packs([pack.name for pack in packs]) if fixes else None
-    return Inputs(landscape, packs, fixes, tuple(dict.fromkeys(notes)), own_mesh)
+    groups = read_groups(file, {pack.name: stated[pack.name] for pack in packs}, fixes)
+    stays = read_stays(file, packs, fixes, landscape.area, notes) if fixes and keys.periods else None
+    fixes = fixes and replace(fixes, tables=())
+    return Inputs(landscape, packs, fixes, tuple(dict.fromkeys(notes)), own_mesh, groups, stays)
 
 
 def widened(file: StudyFile, landscape: Landscape, share: float) -> Landscape:

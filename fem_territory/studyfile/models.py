@@ -1,19 +1,18 @@
 """From the study's [models] to the problems that they pose."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from ..analysis.problem import Problem, require_allowed
+from ..analysis.problem import Problem
 from ..core.checks import is_folder_name
-from ..core.errors import InputError, choices, listed
+from ..core.errors import InputError, choices
 from ..landscape.landscape import ELEVATION, SLOPE, Landscape
-from ..landscape.table import fold
 from ..model.model import Model
 from ..model.terms import BARRIER, TERMS, Term, find_term, saturation
 from .file import StudyFile
 from .inputs import Inputs
-from .keys.base import StatedValues
 from .keys.sections import ModelKeys
 from .own_terms import own_terms, tried
+from .values import read_values
 
 
 def require_own_folder(file: StudyFile, kind: str, name: str, all_names: Iterable[str]) -> None:
@@ -47,7 +46,7 @@ def _default_models(file: StudyFile, barriers: list[str]) -> dict[str, ModelKeys
 
 
 def _read_problem(file: StudyFile, name: str, keys: ModelKeys, inputs: Inputs) -> Problem:
-    place, packs, landscape = file.place("models", name, "terms"), inputs.pack_names, inputs.landscape
+    place, landscape = file.place("models", name, "terms"), inputs.landscape
     if len(set(keys.terms)) < len(keys.terms):
         raise InputError(f"{place}: a term is listed twice. Remove one.")
     terms = tuple(_term(file, place, term, landscape) for term in keys.terms)
@@ -60,27 +59,13 @@ def _read_problem(file: StudyFile, name: str, keys: ModelKeys, inputs: Inputs) -
         raise InputError(
             f"{file.place('models', name, 'fit_dens')}: dens matter only to avoidance and homing. Add one."
         )
-    for key, names in (("parameters", keys.parameters), ("fixed", keys.fixed), ("per_pack", keys.per_pack)):
-        for parameter in names:
-            if parameter not in parameters:
-                owner = next((term.name for term in TERMS.values() if parameter in term.parameters), None)
-                remedy = f'Add "{owner}" to its terms, or remove it.' if owner else choices(parameter, parameters)
-                raise InputError(f'{file.place("models", name, key)}: this model has no "{parameter}". {remedy}')
-    tabled = {key for values in (keys.parameters, keys.fixed) for key, value in values.items() if type(value) is dict}
-    model = Model(name, terms, tuple(key for key in parameters if key in tabled or key in keys.per_pack))
-    free, fixed = (
-        _values(file, model, "parameters", keys.parameters, packs),
-        _values(file, model, "fixed", keys.fixed, packs),
+    stays = inputs.stays
+    packs, fixes = (stays.packs, stays.fixes) if stays else (inputs.packs, inputs.fixes)
+    model = Model(name, terms, groups=inputs.groups, stays=stays.by_name if stays else {})
+    model, values, fixed = read_values(file, model, keys, [pack.name for pack in packs])
+    return Problem(
+        landscape, packs, fixes, model, values, fixed, keys.fit_dens, inputs.warnings, file.place("models", name)
     )
-    if clashes := [key for key in fixed if free.get(key, fixed[key]) != fixed[key]]:
-        raise InputError(
-            f"{file.place('models', name)}: {listed(clashes)} has one value in parameters and another in fixed. "
-            "Remove one of them."
-        )
-    given = free | fixed
-    values = {key: given[key] for key in model.keys(packs) if key in given}
-    stated = model, values, frozenset(fixed), keys.fit_dens
-    return Problem(landscape, inputs.packs, inputs.fixes, *stated, inputs.warnings, file.place("models", name))
 
 
 def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
@@ -116,15 +101,3 @@ def _term(file: StudyFile, place: str, name: str, landscape: Landscape) -> Term:
     if not known[kind].origin:
         return find_term(name, layers)
     return tried(known[kind].over(layer) if colon else known[kind], landscape)
-
-
-def _values(file: StudyFile, model: Model, key: str, stated: StatedValues, packs: Sequence[str]) -> dict[str, float]:
-    values, by_folded = {}, {fold(pack): pack for pack in packs}
-    for parameter, given in stated.items():
-        place = file.place("models", model.name, key, parameter)
-        for pack, value in given.items() if isinstance(given, dict) else ((pack, given) for pack in packs):
-            if fold(pack) not in by_folded:
-                raise InputError(f'{place}: there is no pack "{pack}". {choices(pack, packs)}')
-            require_allowed(place, value, model.parameters[parameter])
-            values[model.key(parameter, by_folded[fold(pack)])] = float(value)
-    return values

@@ -42,7 +42,7 @@ def stated_packs(file: StudyFile, frame: DemFrame, fixes: Fixes | None, notes: l
         if not name.strip() or not " ".join(name.split()).isprintable():
             raise InputError(f"{file.path}: {name!r} cannot be a pack's name. Use printable characters.")
         own, from_table = keys.packs.get(name, PackKeys()), by_folded.get(fold(name), PackKeys())
-        pack = PackKeys(den=own.den or from_table.den, size=own.size or from_table.size)
+        pack = PackKeys(den=own.den or from_table.den, size=own.size or from_table.size, group=own.group)
         if pack.den is None and fold(name) not in collared:
             remedy = choices(name, found) if found else "Give it `den = [x, y]`."
             raise InputError(f"{file.place('packs', name)}: it has no den and no fixes. {remedy}")

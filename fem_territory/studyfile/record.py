@@ -10,6 +10,7 @@ from ..analysis.digests import data_digests, digest, own_term_parts
 from ..analysis.problem import Problem
 from ..core.version import __version__
 from ..landscape.crs import crs_name
+from ..landscape.landscape import ELEVATION, SLOPE
 from ..meshing.mesh import NestedMeshes
 from .definition import Definition
 from .file import StudyFile
@@ -72,7 +73,14 @@ def model_digest(file: StudyFile, problem: Problem) -> str:
         landscape.has_shortest_paths,
         *(landscape.layers[name].values for name in sorted(model.layers)),
         *own_term_parts(landscape, model.own_terms),
+        *([sorted(model.keys(problem.pack_names)), dict(model.groups)] * bool(model.per_group or model.per_period)),
     )
+
+
+def layer_units(file: StudyFile) -> dict[str, str]:
+    """Where they are known."""
+    stated = {name: keys.unit or "m" * bool(keys.distance_to) for name, keys in file.keys.layers.items()}
+    return {ELEVATION: "m", SLOPE: "degrees"} | stated
 
 
 def keys_in_force(file: StudyFile, has_own_models: bool) -> dict[str, Any]:

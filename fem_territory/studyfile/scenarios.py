@@ -35,7 +35,7 @@ def scenario_keys(file: StudyFile, name: str) -> ScenarioKeys:
 def read_scenario(definition: Definition, name: str, before: Problem) -> Scenario:
     """What `[scenarios.NAME]` makes of a problem. Nothing is changed in place. Every rank calls it alike."""
     file, inputs, plan = definition.file, definition.inputs, definition.numerics.plan
-    keys, landscape, model = scenario_keys(file, name), before.landscape, before.model
+    keys, landscape, model = scenario_keys(file, name), before.landscape, _with_new_members(file, name, before.model)
     old_packs = with_dens(before.packs, before.values)
     new_packs, notes = _changed_packs(file, name, old_packs, landscape)
 
@@ -75,9 +75,22 @@ def read_scenario(definition: Definition, name: str, before: Problem) -> Scenari
         plan = replace(plan, own=None)
     warnings, place = (*inputs.warnings, *notes), file.place("scenarios", name)
     after = Problem(ground, new_packs, None, model, carry(before.values), warnings=warnings, place=place)
-    after = replace(after, fixes=inputs.fixes and (remaining_fixes(inputs.fixes, after) or None))
+    after = replace(after, fixes=before.fixes and (remaining_fixes(before.fixes, after) or None))
     description = tuple(_described(keys, replace(before, packs=old_packs), after)) or ("Nothing changes.",)
     return Scenario(name, after, plan, keeps_mesh, carry, description, tuple(notes))
+
+
+def _with_new_members(file: StudyFile, name: str, model: Model) -> Model:
+    """A new pack takes the values of its group."""
+    groups, known = dict(model.groups), {fold(group): group for group in model.groups.values()}
+    for pack, new in file.keys.scenarios[name].add.items():
+        if model.per_group and fold(new.group or "") not in known:
+            raise InputError(
+                f'{file.place("scenarios", name, "add", pack, "group")}: "{model.name}" has values by group. '
+                f"Give one of {listed(known.values())}."
+            )
+        groups |= {" ".join(pack.split()): known.get(fold(new.group), new.group)} if new.group else {}
+    return replace(model, groups=groups)
 
 
 def _moved_centre(pack: Pack, old: Pack | None, values: Values) -> dict[str, float]:

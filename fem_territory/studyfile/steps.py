@@ -21,6 +21,10 @@ _PIXELS_IN_A_STEP = 2
 
 def read_steps(definition: Definition) -> Steps:
     file, fixes = definition.file, definition.required_fixes()
+    if file.keys.periods:
+        raise InputError(
+            f"{file.place('periods')}: step selection has no periods. Remove them, or keep to one with [fixes] period."
+        )
     if file.keys.fixes and file.keys.fixes.members is not None:
         raise InputError(f"{file.place('fixes', 'members')}: steps need each animal's own track. Remove this key.")
     with naming(file.place("steps")):

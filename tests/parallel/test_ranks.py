@@ -194,7 +194,7 @@ from pathlib import Path
 from mpi4py import MPI
 from fem_territory.core.parallel import within
 from fem_territory.analysis.fit.audits import bootstrap
-from fem_territory.analysis.fit.estimator import estimator_for
+from fem_territory.analysis.fit.factory import estimator_for
 from fem_territory.studyfile.definition import read_definition
 definition = read_definition(Path(sys.argv[1]))
 (problem,) = definition.chosen()

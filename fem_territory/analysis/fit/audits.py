@@ -17,7 +17,7 @@ from ...landscape.landscape import Landscape
 from ...results.ranges import range_areas_km2
 from ..numerics import Numerics
 from ..problem import Problem
-from .estimator import estimator_for
+from .factory import estimator_for
 
 _BATCH = 16  # replicates a rank, between checkpoints
 

@@ -1,14 +1,13 @@
 """A problem as something to maximise."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
-from ...core.progress import Stopwatch
 from ...inference.estimate import Estimate, estimate_at
 from ...inference.fit import Candidate
 from ...inference.maximise import MAX_EVALUATIONS, Optimum, maximise
@@ -16,19 +15,20 @@ from ...inference.objective import Slopes, Tilted, regularised
 from ...inference.range_objective import RangeObjective
 from ...inference.search import Memory, Search, climb_from, no_memory, search
 from ...inference.stand_in import HeldShapes, climb_by_stand_ins, stand_in
-from ...inference.unknowns import Parametrisation, parametrise, with_sparse_ranges_round
+from ...inference.unknowns import Parametrisation, with_sparse_ranges_round
 from ...landscape.fixes import central_place
 from ...model.keys import den_values
 from ...results.density import Density
 from ..numerics import Numerics
 from ..problem import Problem
-from ..solve import solve_as_asked
 from .objectives import (
     Likelihood,
-    likelihood_of,
     needs_solving,
     unsolved,
 )
+
+if TYPE_CHECKING:
+    from ...fem.nested import NestedState
 
 BOWL_TOLERANCE = 0.01  # in log-likelihood, over all the packs' many unknowns
 _REFIT_TOLERANCE = 5e-3
@@ -53,10 +53,10 @@ class Estimator:
         if not self.problem.model.has_bowl:
             return search(self.objective, self.cheaper, self.parametrisation, starts, seed, remember)
         # Bowls start beside their fixes, which leaves other starts nothing to find.
-        best = remember("best", Optimum, lambda: self._climb_bowls(self.parametrisation.start))
+        best = remember("best", Optimum, lambda: self.climb_bowls(self.parametrisation.start))
         return Search(best, [best.value + best.gain])
 
-    def _climb_bowls(self, start: Floats, is_refit: bool = False) -> Optimum:
+    def climb_bowls(self, start: Floats, is_refit: bool = False) -> Optimum:
         objective = self.objective
         if (
             not isinstance(objective, RangeObjective)
@@ -101,15 +101,27 @@ class Estimator:
         problem, objective = self.problem, self.objective
         objective.value(theta)
         if not isinstance(objective, RangeObjective):
+            assert objective.shapes is not None
             return objective.shapes.solution()
         values = objective.parametrisation.values(theta)
         return unsolved(problem, self.numerics, values, objective.mesh, objective.normalised_shapes())
 
     def refit(self, weights: Floats, near: Optimum, trusts_twin: bool = False) -> Optimum:
-        """The optimum with each fix counted this many times. Dens that came from the fixes are found again.
+        """The optimum with each fix counted this many times. With `trusts_twin`, that of the coarser meshes will do."""
+        self.weigh(weights)
+        if self.problem.model.has_bowl:
+            return self.climb_bowls(near.theta, is_refit=True)
+        near = replace(near, curvature=near.curvature * weights.mean())
+        if self._has_thrifty_twin:
+            with suppress(NoSolutionError):
+                near = maximise(self.cheaper, near.theta, near.curvature, tolerance=_TWIN_TOLERANCE)
+                if trusts_twin and not near.obstacle:
+                    self.objective.value(near.theta)
+                    return near
+        return climb_from(self.objective, self.parametrisation, near.theta, near.curvature, _REFIT_TOLERANCE)
 
-        With `trusts_twin`, that of the coarser meshes will do.
-        """
+    def weigh(self, weights: Floats) -> None:
+        """From now on, count each fix this many times. Dens that came from the fixes are found again."""
         fixes = self.problem.observed
         dens: dict[str, float] = {}
         for index, pack in enumerate(self.problem.packs):
@@ -122,15 +134,10 @@ class Estimator:
             objective.parametrisation = replace(self.parametrisation, known={**self.parametrisation.known, **dens})
         if self.problem.model.has_bowl:
             self.objective.unknowns = with_sparse_ranges_round(self.parametrisation.unknowns, fixes, weights)
-            return self._climb_bowls(near.theta, is_refit=True)
-        near = replace(near, curvature=near.curvature * weights.mean())
-        if self._has_thrifty_twin:
-            with suppress(NoSolutionError):
-                near = maximise(self.cheaper, near.theta, near.curvature, tolerance=_TWIN_TOLERANCE)
-                if trusts_twin and not near.obstacle:
-                    self.objective.value(near.theta)
-                    return near
-        return climb_from(self.objective, self.parametrisation, near.theta, near.curvature, _REFIT_TOLERANCE)
+
+    def states(self) -> list["NestedState | None"]:
+        """The steady state at the latest values, for each period. None where nothing is solved."""
+        return [self.objective.shapes.state if self.objective.shapes else None]
 
     @property
     def _has_thrifty_twin(self) -> bool:
@@ -172,36 +179,3 @@ class Estimator:
             k=len(keys) + self.dens_from_fixes + len(self.parametrisation.unidentified),
             inflation=dict(zip(keys, inflation.tolist(), strict=True)),
         )
-
-
-@contextmanager
-def estimator_for(
-    problem: Problem, numerics: Numerics, stopwatch: Stopwatch | None = None, is_alone: bool = False
-) -> Iterator[Estimator]:
-    """With `is_alone`, each rank gets an estimator of its own, with no cheaper twin."""
-    fixes, meshes = problem.observed, numerics.meshes
-    parametrisation = parametrise(
-        problem.model, problem.landscape, problem.packs, fixes, problem.values, problem.fixed, problem.fit_dens
-    )
-    has_twin = len(meshes.levels) >= 3 and not (is_alone or problem.model.has_bowl)
-    with ExitStack() as stack:
-        objectives = [
-            stack.enter_context(likelihood_of(problem, numerics.on(each), parametrisation, stopwatch, is_alone))
-            for each in ([meshes, meshes.coarser()] if has_twin else [meshes])
-        ]
-        yield Estimator(problem, numerics, parametrisation, objectives[0], objectives[-1])
-
-
-def settled_on_a_mesh(
-    problem: Problem, numerics: Numerics, starts: int, seed: int, stopwatch: Stopwatch, remember: Memory = no_memory
-) -> tuple[Problem, Numerics, Search | None]:
-    """A fit needs one mesh throughout. Given a tolerance, search on the usual mesh, and make one for the best values.
-
-    Returns the problem starting from those values, that mesh, and the search if there was one.
-    """
-    if numerics.plan.tolerance is None or not needs_solving(problem):
-        return problem, numerics, None
-    with estimator_for(problem, numerics, stopwatch) as estimator:
-        rough = estimator.search(starts, seed, lambda key, kind, work: remember(f"first {key}", kind, work))
-    problem = replace(problem, values=estimator.parametrisation.values(rough.best.theta))
-    return problem, numerics.on(solve_as_asked(problem, numerics, stopwatch)[1]), rough

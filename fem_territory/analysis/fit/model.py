@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch, log
@@ -13,13 +14,19 @@ from ...inference.profiles import Surface, surface
 from ...inference.search import Memory
 from ...landscape.landscape import Landscape
 from ...model.keys import Key
+from ...model.model import Model
+from ...results.periods import stacked
 from ...results.solution import Solution
 from ..numerics import Numerics
 from ..problem import Problem
 from ..solve import with_verdict
 from .audits import Bootstrap, WiderFit, bootstrap, refit_wider
-from .estimator import Estimator, estimator_for, settled_on_a_mesh
+from .estimator import Estimator
+from .factory import estimator_for, settled_on_a_mesh
 from .objectives import solution_of_potentials
+
+if TYPE_CHECKING:
+    from ...fem.nested import NestedState
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Fitted:
     candidate: Candidate
     estimate: Estimate
     slopes: Slopes
-    solution: Solution
+    solutions: list[Solution]  # one for each period
     dens_from_fixes: int
     unidentified: Mapping[str, str]
     reached: list[float | None]  # by each start
@@ -48,6 +55,10 @@ class Fitted:
     ridge: Surface | None
     bootstrap: Bootstrap | None
     wider: WiderFit | None
+
+    @property
+    def solution(self) -> Solution:
+        return stacked(self.problem.model, self.solutions)
 
 
 def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: Stopwatch, remember: Memory) -> Fitted:
@@ -60,28 +71,25 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         best = found.best
         log.info("Fitting %s: intervals", name)
         mesh_error = 2 * abs(objective.value(best.theta) - objective.unextrapolated_value())
-        state = objective.shapes.state if objective.shapes else None
+        states = estimator.states()
         twin = estimator.twin_near(best)
         estimate, slopes = estimator.estimate(best, twin)
-        for column, key in enumerate(estimate.keys):  # where there are many, only those that the packs share
-            is_wanted = len(estimate.keys) <= MOST_FOR_EXACT_CURVATURE or Key.parse(key).owner is None
-            if is_wanted and not problem.model.has_bowl:
-                estimate = estimate.profiled(objective, column, remember, twin)
+        for column in _to_profile(problem.model, estimate.keys):
+            estimate = estimate.profiled(objective, column, remember, twin)
         ridge = _ridge(estimator, estimate, remember)
 
     fitted = replace(problem, values=estimator.parametrisation.values(best.theta))
-    if state is None:
-        solution = solution_of_potentials(fitted, numerics)
-    else:
-        with numerics.solver(fitted, stopwatch) as solver:
-            solution = solver.audited(fitted.values, solver.steady_state(fitted.values, state))[0]
+    solutions = [
+        replace(_solved(part, numerics, state, stopwatch), period=period)
+        for part, state, period in zip(fitted.parts(), states, problem.model.periods or [None], strict=True)
+    ]
     count = requests.replicates
     return Fitted(
         problem=fitted,
         candidate=estimator.candidate(best, estimate.sandwich.inflation, best.value),
         estimate=estimate,
         slopes=slopes,
-        solution=with_verdict(numerics.plan, solution),
+        solutions=solutions,
         dens_from_fixes=estimator.dens_from_fixes,
         unidentified=estimator.parametrisation.unidentified,
         reached=(rough or found).reached,
@@ -90,6 +98,29 @@ def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: 
         bootstrap=bootstrap(problem, numerics, best, count, seed, remember) if count else None,
         wider=requests.wider and remember("wider", WiderFit, partial(refit_wider, fitted, *requests.wider)),
     )
+
+
+def _to_profile(model: Model, keys: list[str]) -> list[int]:
+    """Where there are many, only those that the packs share.
+
+    A period's own would make the cost grow as the square of the periods, and a group's has its interval from the packs.
+    """
+    is_few = len(keys) <= MOST_FOR_EXACT_CURVATURE
+    return [
+        column
+        for column, key in enumerate(map(Key.parse, keys) if not model.has_bowl else ())
+        if (is_few or key.owner is None)
+        and key.name not in model.per_group
+        and (key.period is None or not model.periods)
+    ]
+
+
+def _solved(problem: Problem, numerics: Numerics, state: "NestedState | None", stopwatch: Stopwatch) -> Solution:
+    if state is None:
+        return with_verdict(numerics.plan, solution_of_potentials(problem, numerics))
+    with numerics.solver(problem, stopwatch) as solver:
+        solution = solver.audited(problem.values, solver.steady_state(problem.values, state))[0]
+    return with_verdict(numerics.plan, solution)
 
 
 def _ridge(estimator: Estimator, estimate: Estimate, remember: Memory) -> Surface | None:

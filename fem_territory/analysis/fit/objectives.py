@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.progress import Stopwatch
+from ...inference.joint import JointObjective
 from ...inference.range_objective import RangeObjective
 from ...inference.unknowns import Parametrisation
 from ...meshing.quadratic import QuadraticMesh
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from ...fem.objective import TerritoryObjective
     from ...fem.shapes import SteadyShapes
 
-Likelihood: TypeAlias = "TerritoryObjective | RangeObjective[SteadyShapes]"
+Likelihood: TypeAlias = "TerritoryObjective | RangeObjective[SteadyShapes] | JointObjective"
 
 # The search integrates on fewer points than the result does. That moves the estimates far less than their errors.
 SEARCH_QUADRATURE_POINTS = 150_000

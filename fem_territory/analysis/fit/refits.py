@@ -14,7 +14,8 @@ from ...meshing.quadratic import QuadraticMesh
 from ...results.solution import Solution
 from ..numerics import Numerics, in_teams
 from ..problem import Problem
-from .estimator import Estimator, estimator_for
+from .estimator import Estimator
+from .factory import estimator_for
 from .objectives import refit_work, unsolved
 
 LeftOut = tuple[int, ...]  # groups of fixes, in the order in which they were taken out

@@ -1,18 +1,26 @@
 """From what a fit found to the form in which it is stored and compared. One rank does this."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
+from ...inference.contrasts import contrasts
 from ...inference.dependence import Blocks, long_blocks
 from ...inference.findings import findings
 from ...inference.fit import Candidate, Fit
 from ...inference.goodness import edge_share, unvisited_share
 from ...inference.likelihood import Score, score_fixes
-from ...inference.range_intervals import range_uncertainty
+from ...inference.population import Measure, Trait, population
+from ...inference.range_intervals import area_factors, log_area_slopes, overlap_intervals
+from ...inference.selection import selection
+from ...inference.uncertainty import PACKS, Uncertainty
 from ...landscape.fixes import Fixes
+from ...model import bowl
 from ...results.ranges import HomeRanges
 from ..problem import Problem
 from .model import Fitted
@@ -21,16 +29,23 @@ _INFLUENTIAL = 5
 _LEAST_OVERLAP = 0.01  # pairs that overlap less are not listed
 
 
-def stored_fit(fitted: Fitted, ranges: HomeRanges, data: dict[str, str], record: dict[str, Any]) -> Fit:
-    solution, estimate = fitted.solution, fitted.estimate
-    score = score_fixes(solution, fitted.problem.observed)
+def stored_fit(
+    fitted: Fitted, ranges: HomeRanges, data: dict[str, str], record: dict[str, Any], units: Mapping[str, str]
+) -> Fit:
+    """`units` are those of the layers."""
+    solution, estimate, problem, slopes = fitted.solution, fitted.estimate, fitted.problem, fitted.slopes
+    model, fixes, score = problem.model, problem.observed, score_fixes(solution, problem.observed)
+    uncertainty = Uncertainty.of(estimate, slopes, model, fixes)
+    area_slopes = [log_area_slopes(slopes, pack, uncertainty.covariance) for pack in range(len(problem.packs))]
+    traits, by_packs = _traits(fitted, ranges, area_slopes), _by_packs(fitted, uncertainty)
     candidate = replace(fitted.candidate, log_likelihood=score.log_likelihood)
     fit = Fit(
         **asdict(candidate),
-        **_territories(fitted, ranges, score),
+        **_territories(fitted, ranges, score, area_slopes),
         n_fixes=score.n_fixes,
-        intervals=estimate.intervals() | {key: [None, None] for key in fitted.unidentified},
+        intervals=estimate.intervals() | by_packs | {key: [None, None] for key in fitted.unidentified},
         interval_methods={key: "profile" if key in estimate.profiles else "Wald" for key in estimate.keys}
+        | dict.fromkeys(by_packs, PACKS)
         | dict.fromkeys(fitted.unidentified, "not identified"),
         standard_errors=dict(zip(estimate.keys, estimate.standard_errors.tolist(), strict=True)),
         physical=_units(fitted.problem, candidate),
@@ -47,10 +62,39 @@ def stored_fit(fitted: Fitted, ranges: HomeRanges, data: dict[str, str], record:
         wider=asdict(fitted.wider) if fitted.wider else None,
         record=record | {"mesh_size_m": solution.diagnostics.mesh_size_m, "vertices": len(solution.mesh.nodes)},
         unidentified=dict(fitted.unidentified),
-        blocks=_by_block(fitted.problem.observed, score),
+        blocks=_by_block(fixes, score),
+        periods=list(model.periods),
+        contrasts=list(map(asdict, contrasts(model, problem.values, traits, uncertainty))),
+        population=list(map(asdict, population(model, traits, uncertainty))),
+        selection=list(map(asdict, selection(model, problem.values, problem.landscape, fixes, uncertainty, units))),
     )
     fit.warnings.extend(findings(fit, estimate.best.obstacle))
     return fit
+
+
+def _by_packs(fitted: Fitted, uncertainty: Uncertainty) -> dict[str, list[float | None]]:
+    """The intervals of the groups' values. A group of one pack has none."""
+    found: dict[str, list[float | None]] = {}
+    for unknown in (each for each in fitted.estimate.unknowns if each.key in uncertainty.members):
+        ends = uncertainty.error({unknown.key: 1.0}).interval(fitted.problem.values[unknown.key])
+        found[unknown.key] = np.clip(ends, unknown.low, unknown.high).tolist() if ends else [None, None]
+    return found
+
+
+def _traits(fitted: Fitted, ranges: HomeRanges, area_slopes: list[Floats]) -> dict[Trait, dict[str, Measure]]:
+    """Of the collared packs. Where a bowl lies and how it is turned say nothing of a population."""
+    problem, keys = fitted.problem, fitted.estimate.keys
+    traits: dict[Trait, dict[str, Measure]] = {}
+    for index in problem.observed.tracks():
+        pack, own = problem.pack_names[index], [keys[column] for column in fitted.slopes.columns[index]]
+        for level, area, slopes in zip((50, 95), ranges.areas_km2[index], area_slopes[index].T, strict=True):
+            measure = Measure(math.log(area), dict(zip(own, slopes.tolist(), strict=True)))
+            traits.setdefault(Trait(f"area_{level}_km2", is_logged=True), {})[pack] = measure
+        for name in problem.model.per_pack:
+            is_placement = problem.model.has_bowl and name in (*bowl.CENTRE, *bowl.OVALNESS)
+            if (key := problem.model.key(name, pack)) in keys and not is_placement:
+                traits.setdefault(Trait(name), {})[pack] = Measure(problem.values[key], {key: 1.0})
+    return traits
 
 
 def _effective_k(fitted: Fitted) -> float | None:
@@ -71,10 +115,10 @@ def _by_block(fixes: Fixes, score: Score) -> dict[str, list[Any]]:
     return {"n_fixes": np.bincount(blocks).tolist(), "log_likelihood": sums.tolist()}
 
 
-def _territories(fitted: Fitted, ranges: HomeRanges, score: Score) -> dict[str, Any]:
+def _territories(fitted: Fitted, ranges: HomeRanges, score: Score, area_slopes: list[Floats]) -> dict[str, Any]:
     solution, fixes, sandwich = ranges.solution, fitted.problem.observed, fitted.estimate.sandwich
     quantile = float(np.median(sandwich.quantiles)) if len(sandwich.quantiles) else 0.0
-    factors, overlaps = range_uncertainty(fitted.slopes, sandwich.covariance, quantile)
+    overlaps, model = overlap_intervals(fitted.slopes, sandwich.covariance, quantile), solution.model
     effective = {} if fixes.times is None else Blocks.of(fixes).effective_fixes
     packs = {}
     for index, pack in enumerate(solution.packs):
@@ -84,19 +128,23 @@ def _territories(fitted: Fitted, ranges: HomeRanges, score: Score) -> dict[str, 
             "den": pack.den,
             "den_source": pack.den_source,
         }
-        for level, area, factor in zip(
-            (50, 95), ranges.areas_km2[index].tolist(), factors[index].tolist(), strict=True
-        ):
+        entry |= {"group": group} if (group := model.groups.get(model.stay(pack.name).pack)) else {}
+        factors = area_factors(
+            area_slopes[index], sandwich.covariance[np.ix_(*[fitted.slopes.columns[index]] * 2)], quantile
+        )
+        for level, area, factor in zip((50, 95), ranges.areas_km2[index].tolist(), factors.tolist(), strict=True):
             entry[f"area_{level}_km2"] = area
             entry[f"area_{level}_interval_km2"] = [area / factor, min(area * factor, solution.landscape.area_km2)]
         if len(own := fixes.of(index)):
             entry["unvisited_share"] = unvisited_share(ranges, index, own, effective.get(pack.name, len(own)))
         packs[pack.name] = entry | {"edge_share": edge_share(ranges, index)}
-    names = solution.pack_names
+    names, stays = solution.pack_names, list(map(model.stay, solution.pack_names))
+    are_few = len({stay.pack for stay in stays}) < 5
     pairs = [
         {"packs": [names[a], names[b]], "overlap": float(overlaps[0, a, b]), "interval": overlaps[1:, a, b].tolist()}
         for a, b in combinations(range(len(names)), 2)
-        if overlaps[0, a, b] >= _LEAST_OVERLAP or len(names) < 5
+        if stays[a].pack == stays[b].pack  # how far it keeps its range from one period to another
+        or (stays[a].period == stays[b].period and (overlaps[0, a, b] >= _LEAST_OVERLAP or are_few))
     ]
     return {"packs": packs, "overlaps": sorted(pairs, key=lambda pair: -pair["overlap"])}
 

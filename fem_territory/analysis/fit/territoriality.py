@@ -22,7 +22,7 @@ from ...model.terms import avoidance, bowl, crowding, homing, saturation
 from ..candidates import mesh_size_for_bowls
 from ..numerics import Numerics
 from ..problem import Problem
-from .estimator import estimator_for
+from .factory import estimator_for
 
 LEVEL = 0.05
 _SAME_GROUND = 0.8  # a mean overlap above which packs cannot be said to segregate
@@ -90,7 +90,11 @@ def _with_and_without_avoidance(
     """Over-marking is held at 0, since it has no effect where beta is 0. That leaves one parameter, on its bound."""
     habitat = (term for term in problem.model.terms if term not in (avoidance, crowding, homing, saturation, bowl))
     null = Model(_NULL, (bowl, *(term for term in habitat if not term.origin)))
-    null = replace(null, per_pack=tuple(name for name in problem.model.per_pack if name in null.parameters))
+    per_pack, per_group = (
+        tuple(name for name in names if name in null.parameters)
+        for names in (problem.model.per_pack, problem.model.per_group)
+    )
+    null = replace(null, per_pack=per_pack, per_group=per_group, groups=problem.model.groups)
     alternative = replace(null, name=_ALTERNATIVE, terms=(*null.terms, avoidance))
     held = {key: problem.values[key] for key in problem.fixed if key in null.keys(problem.pack_names)}
     without = replace(problem, model=null, values=held, fixed=frozenset(held), fit_dens=False, is_brief=True)

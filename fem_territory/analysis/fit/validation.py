@@ -17,7 +17,7 @@ from ...model.keys import Values
 from ...results.ranges import LEVELS
 from ..numerics import Numerics
 from ..problem import Problem
-from .estimator import estimator_for, settled_on_a_mesh
+from .factory import estimator_for, settled_on_a_mesh
 from .refits import Refits, refits
 
 
@@ -40,11 +40,11 @@ def validate_model(
         log.info("Validating %s: fitting all the fixes", problem.model.name)
         fitted = _best_values(problem, numerics, 1 if rough else starts, seed)
     by_fold = scored(refits(replace(problem, values=fitted), numerics, folds), fixes, folds)
-    if len(fixes.tracks()) == 1 or problem.model.has_bowl:
+    if len(fixes.tracks()) == 1 or problem.model.has_bowl or problem.model.periods:
         return by_fold
     # A pack that was left out has no values of its own, and nothing to estimate its den from.
     shared = problem.with_all_shared(fitted)
-    if problem.model.per_pack or problem.fit_dens:
+    if problem.model.per_pack or problem.model.per_group or problem.fit_dens:
         shared = replace(shared, values=_best_values(shared, numerics))
     by_pack = scored(refits(shared, numerics, fixes.pack, "pack"), fixes, fixes.pack)
     return replace(by_fold, pack_left_out=by_pack.folds)

@@ -10,7 +10,7 @@ from ...core.progress import Stopwatch
 from ...inference.fit import Fit
 from ...inference.likelihood import score_fixes
 from ...meshing.coarsening import nested_meshes
-from ...model.keys import den_values
+from ...model.keys import den_values, pack_key
 from ...model.model import Model
 from ...model.tabulated import TermTable
 from ...model.terms import Term
@@ -55,7 +55,7 @@ def from_solution(
     now, own, size_m = study[0], numerics.plan.own, stored.diagnostics.mesh_size_m
     if not stored.diagnostics.converged:
         raise InputError(f"{label} is a moment of a run in time. Start from the folder of a solved or fitted model.")
-    if stored.packs[0].reference_size is not None:
+    if stored.packs[0].reference_size not in (None, now.packs[0].reference_size):
         raise InputError(f"{label} is itself a forecast. Start from the model, and put both changes in one scenario.")
     if difference := next(_differences(study, stored), None):
         raise OutdatedError(difference)
@@ -83,8 +83,11 @@ def from_fit(study: Sequence[Problem], numerics: Numerics, fit: Fit, place: str)
     now, terms = study[0], _terms_of(study)
     if lacking := [name for name in fit.terms if name not in terms]:
         raise OutdatedError(f"none of its models has the term {listed(lacking)}")
-    model = Model(fit.name, tuple(terms[name] for name in fit.terms))
-    model = replace(model, per_pack=tuple(name for name in model.parameters if name not in fit.parameters))
+    model = Model(fit.name, tuple(terms[name] for name in fit.terms), groups=now.model.groups)
+    unshared, named = [name for name in model.parameters if name not in fit.parameters], set(now.pack_names)
+    own = tuple(name for name in unshared if all(pack_key(name, pack) in fit.parameters for pack in named))
+    by_group = tuple(name for name in unshared if name not in own and named <= set(model.groups))
+    model = replace(model, per_pack=own, per_group=by_group)
     if set(fit.packs) != set(now.pack_names) or not set(model.keys(list(fit.packs))) <= set(fit.parameters):
         raise OutdatedError("its packs or its parameters differ")
     digests = data_digests(now, numerics.meshes)
@@ -116,6 +119,8 @@ def _differences(study: Sequence[Problem], stored: Solution) -> Iterator[str]:
         yield "the barriers differ"
     if odd := sorted(set(stored.pack_names) ^ set(study[0].pack_names)):
         yield f"only one of them has {listed(odd)}"
+    if stored.model.per_group and stored.model.groups != study[0].model.groups:
+        yield "the packs' groups differ"
     packs = {pack.name: pack for pack in study[0].packs}
     for old in stored.packs:
         if old.size != packs[old.name].size:

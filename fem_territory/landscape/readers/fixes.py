@@ -35,11 +35,13 @@ class FixReader:
     max_rows: int = Layout.max_rows
     notes: list[str] = field(default_factory=list)
 
-    def read(self, paths: Sequence[Path]) -> Fixes:
+    def read(self, paths: Sequence[Path], further: Mapping[str, str] | None = None) -> Fixes:
+        """`further` names columns to keep, each with the setting that asks for it."""
         parts: list[Fixes] = []
         for path in paths:
             reader = replace(self, max_rows=self.max_rows - sum(len(part.origins) for part in parts))
-            parts.append(reader.fixes_in(reader.table(path)))
+            table = reader.table(path)
+            parts.append(replace(reader.fixes_in(table), tables=(table.only(further),) if further else ()))
         fixes = joined(parts)
         if not len(fixes):
             setting, reasons = self.columns.setting.format("x"), describe_dropped(fixes.dropped)

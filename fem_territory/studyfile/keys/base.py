@@ -13,7 +13,8 @@ Crs = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if type(value
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 # Checkpoints are known by a digest of the keys, which a later key must not change where it is not used.
 UNLESS_UNSET = Field(exclude_if=lambda value: value is None)
-StatedValues = dict[str, Any]  # a number, or a table of numbers by pack; checked against the model's terms
+UNLESS_EMPTY = Field(exclude_if=lambda value: not value)
+StatedValues = dict[str, Any]  # a number, or a table of numbers by pack, group or period; checked against the terms
 
 
 def or_say(remedy: str) -> WrapValidator:
@@ -76,6 +77,7 @@ class LayerKeys(RasterKeys):
     ] = None
     distance_to: VectorKeys | None = None
     names: Annotated[dict[int, str] | None, or_say('name the classes, as { 1 = "forest" }'), UNLESS_UNSET] = None
+    unit: Annotated[str | None, UNLESS_UNSET] = None
     reference: Annotated[int | str | None, or_say("give a class's code or its name"), UNLESS_UNSET] = None
 
     @model_validator(mode="after")

@@ -13,6 +13,8 @@ from pydantic import (
 
 from .barriers import BarrierKeys
 from .base import (
+    UNLESS_EMPTY,
+    UNLESS_UNSET,
     Count,
     Crs,
     DemKeys,
@@ -26,6 +28,7 @@ from .base import (
     as_seconds,
     or_say,
 )
+from .rows import PeriodKeys, Where
 from .scenarios import ScenarioKeys
 from .steps import StepKeys
 
@@ -75,11 +78,14 @@ class FixesKeys(TableKeys):
     thin_hours: Positive | None = None
     outside: Literal["error", "drop"] = "error"
     repeats: Literal["keep", "drop"] | None = None
+    where: Annotated[Where, UNLESS_EMPTY] = {}
+    group: Annotated[str | None, UNLESS_UNSET] = None
 
 
 class PackKeys(Section):
     den: Annotated[list[Number], Field(min_length=2, max_length=2)] | None = None
     size: Positive | None = None
+    group: Annotated[str | None, UNLESS_UNSET] = None
 
 
 class MeshKeys(Section):
@@ -112,6 +118,8 @@ class ModelKeys(Section):
     parameters: StatedValues = {}
     fixed: StatedValues = {}
     per_pack: Names = []
+    per_group: Annotated[Names, UNLESS_EMPTY] = []
+    per_period: Annotated[Names, UNLESS_EMPTY] = []
     fit_dens: StrictBool = False
 
 
@@ -147,6 +155,7 @@ class StudyKeys(Section):
     layers: dict[str, LayerKeys] = {}
     barriers: dict[str, BarrierKeys] = {}
     fixes: FixesKeys | None = None
+    periods: Annotated[dict[str, PeriodKeys], UNLESS_EMPTY] = {}
     dens: TableKeys | None = None
     packs: dict[str, PackKeys] = {}
     mesh: MeshKeys = MeshKeys()

@@ -1,0 +1,125 @@
+"""Changes between periods and differences between groups, each with its interval and its test."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from ..model.keys import Key, Values
+from ..model.model import Model
+from .population import Measure, Trait, mean_of, samples
+from .uncertainty import Error, Uncertainty, among_packs
+
+PERIODS, GROUPS = "periods", "groups"
+_MOST_FOR_EVERY_PAIR = 6  # among more periods, only those that follow each other are compared
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """From `first` to `second`. For an area the change is a ratio, and otherwise a difference."""
+
+    measure: str
+    between: str
+    first: str
+    second: str
+    of: str | None  # the pack or group whose periods these are, or the period of these groups
+    values: list[float]
+    is_ratio: bool
+    change: float
+    interval: list[float] | None
+    p_value: float | None
+    sample: str
+
+
+def contrasts(
+    model: Model, values: Values, traits: Mapping[Trait, Mapping[str, Measure]], uncertainty: Uncertainty
+) -> list[Contrast]:
+    return [
+        *_of_parameters(model, values, uncertainty),
+        *_of_ranges_over_periods(model, traits, uncertainty),
+        *_of_traits_between_groups(model, traits, uncertainty),
+    ]
+
+
+def _pairs(names: Sequence[str], between: str) -> list[tuple[str, str]]:
+    return list(pairwise(names) if between == PERIODS and len(names) > _MOST_FOR_EVERY_PAIR else combinations(names, 2))
+
+
+def _contrast(
+    trait: Trait, between: str, pair: tuple[str, str], of: str | None, values: Sequence[float], error: Error
+) -> Contrast:
+    change, shown = values[1] - values[0], trait.shown
+    ends = error.interval(change)
+    return Contrast(
+        *(trait.name, between, pair[0], pair[1], of),
+        values=list(map(shown, values)),
+        is_ratio=trait.is_logged,
+        change=shown(change),
+        interval=ends and list(map(shown, ends)),
+        p_value=error.p_value(change),
+        sample=error.sample,
+    )
+
+
+def _of_parameters(model: Model, values: Values, uncertainty: Uncertainty) -> Iterator[Contrast]:
+    estimated, groups = set(uncertainty.keys), sorted(set(model.groups.values()))
+    keys = [key for key in map(Key.parse, values) if str(key) in values]
+    for name in model.parameters:
+        own = [key for key in keys if key.name == name]
+        cases = [
+            (PERIODS, pair, owner, [Key(name, owner, period) for period in pair])
+            for owner in (dict.fromkeys(key.owner for key in own) if name in model.per_period else ())
+            for pair in _pairs([each for each in model.periods if Key(name, owner, each) in own], PERIODS)
+        ] + [
+            (GROUPS, pair, period, [Key(name, group, period) for group in pair])
+            for period in (dict.fromkeys(key.period for key in own) if name in model.per_group else ())
+            for pair in _pairs(groups, GROUPS)
+        ]
+        for between, pair, of, both in cases:
+            if estimated.issuperset(texts := list(map(str, both))):
+                error = uncertainty.error(dict(zip(texts, (-1, 1), strict=True)))
+                yield _contrast(Trait(name), between, pair, of, [values[text] for text in texts], error)
+
+
+def _of_ranges_over_periods(
+    model: Model, traits: Mapping[Trait, Mapping[str, Measure]], uncertainty: Uncertainty
+) -> Iterator[Contrast]:
+    """Each pack's own change, and then the typical one among the packs that are present in both periods."""
+    for trait in (trait for trait in traits if trait.is_logged):
+        by_stay = {model.stay(name): measure for name, measure in traits[trait].items()}
+        for pair in _pairs(model.periods, PERIODS):
+            both = {
+                stay.pack: (first, second)
+                for stay, first in by_stay.items()
+                if stay.period == pair[0] and (second := by_stay.get(stay._replace(period=pair[1])))
+            }
+            changes = {pack: second - first for pack, (first, second) in both.items()}
+            for pack, measures in both.items():
+                error = uncertainty.error(changes[pack].slopes)
+                yield _contrast(trait, PERIODS, pair, pack, [each.value for each in measures], error)
+            if len(both) > 1:
+                means = [mean_of(each).value for each in zip(*both.values(), strict=True)]
+                yield _contrast(
+                    trait, PERIODS, pair, None, means, _error_of_means([list(changes.values())], uncertainty)
+                )
+
+
+def _of_traits_between_groups(
+    model: Model, traits: Mapping[Trait, Mapping[str, Measure]], uncertainty: Uncertainty
+) -> Iterator[Contrast]:
+    for trait, measures in traits.items():
+        found = samples(model, trait, measures)
+        for period in dict.fromkeys(period for period, _ in found):
+            groups = [group for within, group in found if within == period and group is not None]
+            for pair in _pairs(groups, GROUPS):
+                both = [found[period, group] for group in pair]
+                means = [mean_of(each).value for each in both]
+                yield _contrast(trait, GROUPS, pair, period, means, _error_of_means(both, uncertainty))
+
+
+def _error_of_means(groups: Sequence[Sequence[Measure]], uncertainty: Uncertainty) -> Error:
+    """Of one mean over packs, or of the difference between two."""
+    whole = mean_of(groups[-1]) - mean_of(groups[0]) if len(groups) > 1 else mean_of(groups[0])
+    variances = [float(np.var([each.value for each in group])) / max(len(group) - 1, 1) for group in groups]
+    return among_packs(variances, list(map(len, groups)), uncertainty.error(whole.slopes).size ** 2)
