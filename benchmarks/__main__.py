@@ -18,6 +18,8 @@ NAMES = (
     "walk",
     "coverage",
     "forecast_coverage",
+    "forecast_familiarity",
+    "questions",
 )
 
 if __name__ == "__main__":

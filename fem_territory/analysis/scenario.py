@@ -1,9 +1,10 @@
 """A change to the packs or the landscape."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..landscape.fixes import Fixes
+from ..landscape.places import PlaceLayer, Suggestion
 from ..model.keys import Values
 from .meshes import MeshPlan
 from .problem import Problem
@@ -21,3 +22,4 @@ class Scenario:
     description: tuple[str, ...]
     notes: tuple[str, ...]
     later_fixes: Fixes | None = None
+    places: Sequence[PlaceLayer | Suggestion] = ()

@@ -1,4 +1,4 @@
-"""Maps that field work can test: `maps`."""
+"""What field crews and managers ask for: `maps` and `places`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +8,7 @@ from typer import Option
 import fem_territory as ft
 
 from ..core.parallel import on_root
-from .app import SolutionFolder, app
+from .app import Output, SolutionFolder, StudyPath, app
 
 _ROWS_SHOWN = 10
 
@@ -22,11 +22,12 @@ def maps(
     speed: Annotated[float, Option(metavar="KM_PER_DAY", help="How far a pack travels in a day.")] = 10.0,
     distance: Annotated[float, Option(metavar="METRES", help="How near two packs come when they meet.")] = 100.0,
     buffer_level: Annotated[
-        float, Option(metavar="SHARE", help="Buffer zones lie outside every pack's range at this level.")
+        float, Option(metavar="SHARE", help="Buffer zones lie between packs' ranges at this level.")
     ] = 0.75,
     pairs: Annotated[int, Option(metavar="N", help="The N pairs that meet most get a raster band each.")] = 28,
 ) -> None:
     """Map scent, meetings, borders and buffer zones from a solution."""
+    from ..outputs.report_folder import refresh_report
     from ..study.maps import field_maps
     from .terminal import progress, say, show_table, show_warnings
 
@@ -37,6 +38,8 @@ def maps(
         made = field_maps(
             stored, folder, speed_km_per_day=speed, distance_m=distance, buffer_level=buffer_level, pairs=pairs
         )
+        if output is None:  # where the report of its fit looks for them
+            refresh_report(folder.absolute().parents[2 if stored.period else 1])
         return made.meetings, made.borders["length_km"].sum(), made.buffers["area_km2"].sum(), made.warnings
 
     with progress():
@@ -52,3 +55,18 @@ def maps(
             say(f"and {len(meetings) - _ROWS_SHOWN:,} more pairs, in meetings.csv.")
         say(f"\nThe rates assume {speed:g} km a day (--speed), and meetings within {distance:g} m (--distance).")
     say(f"{borders_km:,.4g} km of borders, and {buffers_km2:,.4g} km² of buffer zones. The maps are in {folder}.")
+
+
+@app.command()
+def places(
+    study: StudyPath,
+    source: Annotated[Path, Option("--from", metavar="DIR/NAME", help="A result folder, such as DIR/best.")],
+    output: Output,
+) -> None:
+    """Give each pack's use of the study's [places], and rank sites, into DIR/places/."""
+    from .results import show_places
+    from .terminal import progress
+
+    with progress():
+        tables = ft.Study.load(study).places(source, output)
+    show_places(tables, output / "places")

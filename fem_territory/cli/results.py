@@ -1,6 +1,7 @@
 """Each command's result, for a person to read."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,12 @@ from ..model.keys import Key
 from .terminal import say, show_table, show_warnings
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from ..inference.comparison import Comparison
     from ..inference.likelihood import Score
+
+_MOST_LINES = 10
 
 
 def show_solved(summaries: Sequence[dict[str, Any]], output: Path) -> None:
@@ -68,6 +73,7 @@ def show_comparison(comparison: "Comparison", output: Path) -> None:
             if Key.parse(key).name not in OWN_PARAMETERS or "bowl" not in best.terms
         ]
         show_table([f"Parameter of {best.name}", "Estimate", "95% from", "to"], rows)
+    _show_findings(vars(best))
     say("\n" + "\n".join(verdicts(comparison, {})))
     say(f"\nThe report is {output / 'report.html'}.")
 
@@ -85,8 +91,38 @@ def show_answers(answers: dict[str, Any], output: Path) -> None:
     ]
     say()
     show_table(["Pack", "Fixes", "50% range (km²)", "95% range (km²)", "Held out, inside 95%"], rows)
+    _show_findings(answers)
+    for name, sentences in answers["forecasts"].items():
+        say(f"\n{name}: {' '.join(sentences)}")
     say("\n" + "\n\n".join(answers["verdicts"]))
     say(f"\nThe report is {output / 'report.html'}, and the best map is in {output / 'best'}.")
+
+
+def _show_findings(fit: Mapping[str, Any]) -> None:
+    """What is selected, and how periods and groups differ."""
+    from ..report.contrast_words import contrast_verdicts, selection_verdicts
+
+    for sentences in (selection_verdicts(fit["selection"]), contrast_verdicts(fit["contrasts"])):
+        if sentences:
+            rest = [f"The report has {len(sentences) - _MOST_LINES:,} more."] * (len(sentences) > _MOST_LINES)
+            say("\n" + "\n".join(sentences[:_MOST_LINES] + rest))
+
+
+def show_places(tables: Mapping[str, "DataFrame"], folder: Path) -> None:
+    def cell(share: float, low: float, high: float) -> str:
+        return (
+            "" if math.isnan(share) else f"{100 * share:.3g}" + f" ({100 * low:.2g} to {100 * high:.2g})" * (low >= 0)
+        )
+
+    for name, table in tables.items():
+        show_warnings(table.attrs["warnings"])
+        say(f"\n{name}: the largest shares, with 95% intervals")
+        columns = {"Use (%)": ["share", "low", "high"]}
+        columns |= {"Fixes (%)": ["seen", "seen_low", "seen_high"]} if "seen" in table else {}
+        rows = (row for _, row in table.nlargest(_MOST_LINES, "share").iterrows())
+        cells = [(row["place"], row["pack"], *(cell(*row[own]) for own in columns.values())) for row in rows]
+        show_table(["Place", "Pack", *columns], cells)
+    say(f"\nEvery place is in {folder}.")
 
 
 def show_validation(result: dict[str, Any], output: Path) -> None:
@@ -121,6 +157,9 @@ def show_forecast(forecast: dict[str, Any], folder: Path) -> None:
         ends = " ({:+.3g} to {:+.3g})".format(*entry["change_interval"]) if entry["change_interval"] else ""
         return "" if entry["change"] is None else f"{entry['change']:+.3g}{ends}"
 
+    def gain(row: dict[str, Any]) -> str:
+        return "" if row["gain"] is None else f"{row['gain']:+.3f}"
+
     say(f"\n{forecast['scenario']}, from {forecast['model']}, in {folder}")
     say(" ".join(forecast["description"]))
     others = ["overlap", "prey_held"] if forecast["prey_layer"] else ["overlap"]
@@ -130,6 +169,15 @@ def show_forecast(forecast: dict[str, Any], folder: Path) -> None:
     ]
     heading = "Change (95% interval)" if forecast["has_intervals"] else "Change"
     show_table(["Pack", MEASURES["area_95_km2"], heading, *map(MEASURES.__getitem__, others)], rows)
+    if score := forecast["score"]:
+        say()
+        cases = {"tied": score, "moving": (forecast["moving_centres"] or {}).get("score")}
+        later = [
+            (name, case, f"{row['n_fixes']:,}", *(f"{row[f'inside_{level}']:.0%}" for level in (50, 95)), gain(row))
+            for case, each in cases.items()
+            for name, row in (each["packs"] if each else {}).items()
+        ]
+        show_table(["Pack", "Centres", "Later fixes", "In 50% range", "In 95% range", "Gain"], later)
     say("\n".join(forecast_verdicts(forecast)))
 
 
@@ -165,6 +213,12 @@ def show_check(found: dict[str, Any]) -> None:
         for name, pack in found["packs"].items()
     ]
     show_table(["Pack", "Fixes", "Den", "Den from", "Size"], rows)
+    for group in dict.fromkeys(found["groups"].values()):
+        say(f"Group {group}: {', '.join(pack for pack, own in found['groups'].items() if own == group)}")
+    for period, counts in found["periods"].items():
+        say(f"Fixes in {period}: {', '.join(f'{pack} {count:,}' for pack, count in counts.items())}")
+    for name, count in found["places"].items():
+        say(f"Places in {name}: {count:,}")
 
 
 def _scores(scored: dict[str, Any]) -> tuple[str, str]:

@@ -1,14 +1,17 @@
 """Changes between periods and differences between groups, each with its interval and its test."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
 import numpy as np
 
+from ..model import bowl
 from ..model.keys import Key, Values
 from ..model.model import Model
+from ..model.terms import ClassEffect, Parameter
 from .population import Measure, Trait, mean_of, samples
+from .selection import Whose
 from .uncertainty import Error, Uncertainty, among_packs
 
 PERIODS, GROUPS = "periods", "groups"
@@ -30,16 +33,29 @@ class Contrast:
     interval: list[float] | None
     p_value: float | None
     sample: str
+    is_detail: bool = False  # another contrast says the same more plainly
 
 
 def contrasts(
-    model: Model, values: Values, traits: Mapping[Trait, Mapping[str, Measure]], uncertainty: Uncertainty
+    model: Model,
+    values: Values,
+    traits: Mapping[Trait, Mapping[str, Measure]],
+    strengths: Mapping[str, Mapping[Whose, Measure]],
+    uncertainty: Uncertainty,
 ) -> list[Contrast]:
-    return [
-        *_of_parameters(model, values, uncertainty),
+    found = [
         *_of_ranges_over_periods(model, traits, uncertainty),
         *_of_traits_between_groups(model, traits, uncertainty),
+        *(each for name, by in strengths.items() for each in _between(model, Trait(name, True), by, uncertainty)),
+        *_of_parameters(model, values, uncertainty),
     ]
+    curves = [term for term in model.terms if len(term.layers) == 1 and not _are_classes(term.parameters.values())]
+    details = {"area_50_km2", *bowl.PARAMETERS * model.has_bowl, *(name for each in curves for name in each.parameters)}
+    return [replace(each, is_detail=each.measure in details) for each in found]
+
+
+def _are_classes(parameters: Iterable[Parameter]) -> bool:
+    return any(isinstance(each, ClassEffect) for each in parameters)
 
 
 def _pairs(names: Sequence[str], between: str) -> list[tuple[str, str]]:
@@ -63,30 +79,37 @@ def _contrast(
 
 
 def _of_parameters(model: Model, values: Values, uncertainty: Uncertainty) -> Iterator[Contrast]:
-    estimated, groups = set(uncertainty.keys), sorted(set(model.groups.values()))
-    keys = [key for key in map(Key.parse, values) if str(key) in values]
+    keys = list(map(Key.parse, uncertainty.keys))
     for name in model.parameters:
-        own = [key for key in keys if key.name == name]
-        cases = [
-            (PERIODS, pair, owner, [Key(name, owner, period) for period in pair])
-            for owner in (dict.fromkeys(key.owner for key in own) if name in model.per_period else ())
-            for pair in _pairs([each for each in model.periods if Key(name, owner, each) in own], PERIODS)
-        ] + [
-            (GROUPS, pair, period, [Key(name, group, period) for group in pair])
-            for period in (dict.fromkeys(key.period for key in own) if name in model.per_group else ())
-            for pair in _pairs(groups, GROUPS)
-        ]
-        for between, pair, of, both in cases:
-            if estimated.issuperset(texts := list(map(str, both))):
-                error = uncertainty.error(dict(zip(texts, (-1, 1), strict=True)))
-                yield _contrast(Trait(name), between, pair, of, [values[text] for text in texts], error)
+        own = {(key.owner, key.period): Measure(values[str(key)], {str(key): 1.0}) for key in keys if key.name == name}
+        yield from _between(model, Trait(name), own, uncertainty)
+
+
+def _between(
+    model: Model, trait: Trait, measures: Mapping[Whose, Measure], uncertainty: Uncertainty
+) -> Iterator[Contrast]:
+    """Each owner's periods, and each period's groups."""
+    owners, periods = (dict.fromkeys(whose[part] for whose in measures) for part in (0, 1))
+    groups = sorted(set(model.groups.values())) if model.per_group else []
+    cases: list[tuple[str, tuple[str, str], str | None, list[Whose]]] = [
+        (PERIODS, pair, owner, [(owner, period) for period in pair])
+        for owner in owners
+        for pair in _pairs([each for each in model.periods if (owner, each) in measures], PERIODS)
+    ]
+    for period in periods if set(owners) <= set(groups) else ():
+        pairs = _pairs([each for each in groups if (each, period) in measures], GROUPS)
+        cases += [(GROUPS, pair, period, [(group, period) for group in pair]) for pair in pairs]
+    for between, pair, of, both in cases:
+        first, second = map(measures.__getitem__, both)
+        if (error := uncertainty.error((second - first).slopes)).size:
+            yield _contrast(trait, between, pair, of, [first.value, second.value], error)
 
 
 def _of_ranges_over_periods(
     model: Model, traits: Mapping[Trait, Mapping[str, Measure]], uncertainty: Uncertainty
 ) -> Iterator[Contrast]:
     """Each pack's own change, and then the typical one among the packs that are present in both periods."""
-    for trait in (trait for trait in traits if trait.is_logged):
+    for trait in (trait for trait in traits if trait.name not in model.parameters):
         by_stay = {model.stay(name): measure for name, measure in traits[trait].items()}
         for pair in _pairs(model.periods, PERIODS):
             both = {

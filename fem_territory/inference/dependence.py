@@ -122,6 +122,11 @@ class Sandwich:
         return cls(covariance, np.diag(covariance) / np.diag(naive), quantiles, penalty)
 
     @property
+    def typical_quantile(self) -> float:
+        """For what depends on many of the unknowns."""
+        return float(np.median(self.quantiles)) if len(self.quantiles) else 0.0
+
+    @property
     def thresholds(self) -> Floats:
         """The drop in each unknown's profile that bounds its 95% interval."""
         return self.inflation * self.quantiles**2 / 2

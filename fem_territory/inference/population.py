@@ -39,7 +39,7 @@ class Measure:
 
 @dataclass(frozen=True)
 class Summary:
-    """For an area the mean is geometric, and the spread is the factor that one standard deviation makes."""
+    """For an area or a radius the mean is geometric, and the spread is the factor that one standard deviation makes."""
 
     measure: str
     group: str | None
@@ -68,7 +68,7 @@ def samples(
         for name, measure in measures.items():
             pack, period = model.stay(name)
             if group in (None, model.groups.get(pack)):
-                changes = trait.is_logged or trait.name in model.per_period
+                changes = trait.name not in model.parameters or trait.name in model.per_period
                 found.setdefault((period if changes else None, group), {})[pack] = measure
     return {key: list(each.values()) for key, each in found.items()}
 
@@ -80,6 +80,8 @@ def population(model: Model, traits: Mapping[Trait, Mapping[str, Measure]], unce
             values, mean, count = np.array([each.value for each in sample]), mean_of(sample), len(sample)
             least = uncertainty.error(mean.slopes).size ** 2
             ends = among_packs([values.var() / max(count - 1, 1)], [count], least).interval(mean.value)
+            if ends and not trait.is_logged:
+                ends[0] = max(ends[0], model.parameters[trait.name].minimum)
             errors = np.array([uncertainty.error(each.slopes).size for each in sample])
             spread, *limits = map(trait.shown, spread_of(values, errors)) if count > 1 else (None,)
             shown = trait.shown(mean.value), ends and list(map(trait.shown, ends))

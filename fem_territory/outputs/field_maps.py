@@ -2,19 +2,32 @@
 
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..core.atomic import replace_files
 from ..core.progress import log
-from ..core.text_files import write_csv
+from ..core.text_files import write_csv, write_json
 from ..report.basemap import save
-from ..report.field_maps import meetings_picture, scent_picture
+from ..report.field_maps import meetings_picture, scent_picture, sureness_picture
 from ..results.field_maps import FieldMaps
 from ..results.geotiff import write_bands
 
-FILES = ("scent.tif", "meetings.tif", "zones.tif", "field_maps.gpkg", "meetings.csv", "scent.png", "meetings.png")
+FOLDER, SUMMARY, FORMAT_VERSION = "maps", "field_maps.json", 1
+FILES = (
+    "scent.tif",
+    "meetings.tif",
+    "zones.tif",
+    "field_maps.gpkg",
+    "meetings.csv",
+    "scent.png",
+    "meetings.png",
+    SUMMARY,
+)
+OF_FITS = ("sureness.tif", "sureness.png")
+_PAIRS_SHOWN = 10
 
 
 def write_field_maps(maps: FieldMaps, folder: Path, pairs: int) -> None:
@@ -25,6 +38,28 @@ def write_field_maps(maps: FieldMaps, folder: Path, pairs: int) -> None:
         _write_layers(maps, staging / "field_maps.gpkg")
         save(scent_picture(maps), staging / "scent.png", dpi=200)
         save(meetings_picture(maps), staging / "meetings.png", dpi=200)
+        if draws := maps.draws:
+            content = "The chance that the most present pack is the one in zones.tif, and that of a buffer zone."
+            bands = {"dominant_pack": draws.dominance, "buffer": draws.buffer_chance}
+            write_bands(staging / "sureness.tif", draws.pixels, list(bands), bands.values(), "", content, np.nan)
+            save(sureness_picture(maps, draws), staging / "sureness.png", dpi=200)
+        write_json(staging / SUMMARY, _summary(maps))
+
+
+def _summary(maps: FieldMaps) -> dict[str, Any]:
+    solution, area = maps.solution, float(maps.buffers["area_km2"].sum())
+    reach = maps.draws.buffer_reach_km2 if maps.draws else None
+    return {
+        "format_version": FORMAT_VERSION,
+        "model": solution.model.name,
+        "period": solution.period,
+        "parameters": dict(solution.parameters),
+        **{key: getattr(maps, key) for key in ("speed_km_per_day", "distance_m", "buffer_level", "warnings")},
+        "borders_km": float(maps.borders["length_km"].sum()),
+        "buffers_km2": area,
+        "buffers_interval_km2": None if reach is None else [max(area - reach, 0), area + reach],
+        "meetings": maps.meetings.head(_PAIRS_SHOWN).to_dict("records"),
+    }
 
 
 def _write_rasters(maps: FieldMaps, folder: Path, pairs: int) -> None:
@@ -38,7 +73,9 @@ def _write_rasters(maps: FieldMaps, folder: Path, pairs: int) -> None:
     content = f"Meetings within {maps.distance_m:g} m, of packs that travel {maps.speed_km_per_day:g} km a day."
     write_bands(folder / "meetings.tif", grid.pixels, names, rates, "1/km2/day", content, nodata=np.nan)
 
-    content = f"The most present pack, counted from 0; and 1 outside every pack's range at level {maps.buffer_level:g}."
+    content = (
+        f"The most present pack, counted from 0; and 1 between packs, outside ranges at level {maps.buffer_level:g}."
+    )
     write_bands(
         folder / "zones.tif", grid.pixels, ["dominant_pack", "buffer"], maps.zones(), "", content, nodata=np.nan
     )

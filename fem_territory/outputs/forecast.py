@@ -1,5 +1,6 @@
 """What a forecast says, and what it leaves in its folder beside the ordinary results."""
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,20 @@ from ..report.forecast_maps import ForecastMaps
 from ..report.tables import change_rows, most_moved
 from ..results import store
 from ..results.difference import RASTERS
+from . import places
 from .destination import RESULT_FILES
 from .model_folder import write_results
-from .report_folder import FORECAST, FORECAST_VERSION, forecasts_page, report_forecasts
+from .report_folder import FORECAST, FORECAST_VERSION, forecasts_page
 
-_FILES = (FORECAST, "changes.csv", "before.png", "after.png", "difference.png", *RASTERS)
+_FILES = (FORECAST, "changes.csv", "before.png", "after.png", "difference.png", "moving.png", *RASTERS)
+MOVING = "moving"
 _OWN_MAPS = 3  # the packs that move most get a map each
 
 
-def require_room_for_forecast(output: Path, name: str) -> None:
+def require_room_for_forecast(output: Path, name: str, place_layers: Iterable[str]) -> None:
     folder = output / name
-    check_destination(folder, (*RESULT_FILES, *_FILES))
+    places.require_room_for_places(folder / places.FOLDER, place_layers, folder)
+    check_destination(folder, (*RESULT_FILES, *_FILES, *(f"{MOVING}/{each}" for each in RESULT_FILES)))
     if (folder / store.FILE_NAME).exists() and not (folder / FORECAST).exists():
         raise InputError(f"{folder} holds a model's results. Rename the scenario, or choose another output folder.")
     check_destination(output, [forecasts_page(output).name])
@@ -41,9 +45,20 @@ def write_forecast(output: Path, outcome: Outcome, measured: Measured, pixel_siz
             measured.difference.with_pixels(pixel_size_m).write(staging)
             maps = ForecastMaps(measured.before, measured.after, measured.difference)
             _draw(staging, maps, content, scenario.later_fixes)
+        if measured.places:
+            overlaps = [
+                {"packs": pair["packs"], "overlap": each["after"], "interval": each["after_interval"]}
+                for pair in content["pairs"]
+                if (each := pair["overlap"])["after"] is not None
+            ]
+            places.write_places(staging / places.FOLDER, outcome.after, measured.places, overlaps, ())
+        fixes = scenario.later_fixes or scenario.after.fixes
+        if measured.moving:
+            picture = ForecastMaps(measured.before, measured.moving, measured.difference)
+            save(picture.after("After, if centres move", scenario.later_fixes), staging / "moving.png", dpi=200)
+            write_results(staging / MOVING, measured.moving, fixes, pixel_size_m, outcome.stopwatch)
         # Last, so that a failure changes nothing.
-        write_results(folder, measured.after, scenario.after.fixes, pixel_size_m, outcome.stopwatch)
-    report_forecasts(output)
+        write_results(folder, measured.after, fixes, pixel_size_m, outcome.stopwatch)
 
 
 def forecast_content(outcome: Outcome, measured: Measured) -> dict[str, Any]:
@@ -67,8 +82,27 @@ def forecast_content(outcome: Outcome, measured: Measured) -> dict[str, Any]:
         "packs": packs,
         "pairs": [{"packs": list(pair), "overlap": asdict(change)} for pair, change in pairs],
         "score": measured.score and asdict(measured.score),
-        "warnings": outcome.warnings,
+        "places": places.summaries(measured.places),
+        "moving_centres": _moving_content(outcome, measured),
+        "warnings": [*measured.warnings, *outcome.warnings],
     }
+
+
+def _moving_content(outcome: Outcome, measured: Measured) -> dict[str, Any] | None:
+    moved, ranges = outcome.moved, measured.moving
+    if moved is None or ranges is None:
+        return None
+    packs = {
+        pack.name: {
+            "moved_km": moved.distances_m.get(pack.name, 0.0) / 1000,
+            "is_at_limit": pack.name in moved.at_limit,
+            "den": pack.den,
+            "area_50_km2": core,
+            "area_95_km2": whole,
+        }
+        for pack, (core, whole) in zip(moved.solution.packs, ranges.areas_km2.tolist(), strict=True)
+    }
+    return {"packs": packs, "score": measured.moving_score and asdict(measured.moving_score)}
 
 
 def _draw(folder: Path, maps: ForecastMaps, content: dict[str, Any], later_fixes: Fixes | None) -> None:

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import shapely
+from affine import Affine
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -14,12 +16,14 @@ from matplotlib.patheffects import withStroke
 from rasterio.transform import array_bounds
 
 from ..core.arrays import Floats
+from ..results.field_draws import FieldDraws
 from ..results.field_maps import FieldMaps
 from .basemap import new_map, outline_of
 from .colours import pack_colours
 from .maps import add_legend, draw_dens
 
 _MOST_HOT_SPOTS = 40
+_SURE, _DOUBT = 0.975, "#e69f00"
 
 
 def scent_picture(maps: FieldMaps) -> Figure:
@@ -29,7 +33,7 @@ def scent_picture(maps: FieldMaps) -> Figure:
         style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1b3a57", "hatch": "////", "linewidth": 0.4}
         zones = shapely.MultiPolygon(list(maps.buffers.simplify(maps.grid.pixel_size_m / 10)))
         axes.add_artist(PathPatch(outline_of(zones), zorder=2, alpha=0.6, **style))
-        key.append(Patch(label=f"Outside every\n{100 * maps.buffer_level:.4g}% range", **style))
+        key.append(Patch(label="Buffer zone", **style))
     _finish(axes, maps, key)
     return figure
 
@@ -44,15 +48,34 @@ def meetings_picture(maps: FieldMaps) -> Figure:
     return figure
 
 
-def _raster_map(maps: FieldMaps, values: Floats, title: str, label: str, colours: str) -> tuple[Figure, Axes]:
-    figure, axes = new_map(maps.solution.landscape, f"{title}: {maps.solution.model.name}")
-    west, south, east, north = array_bounds(*values.shape, maps.transform)
+def sureness_picture(maps: FieldMaps, draws: FieldDraws) -> Figure:
+    chance = np.where(draws.buffer_chance > 0, draws.buffer_chance, np.nan)
+    figure, axes = _raster_map(
+        maps, chance, "Sureness", "Chance of being a buffer zone", "Blues", draws.pixels.transform
+    )
+    (west, north), (east, south) = (draws.pixels.transform @ corner for corner in ((0, 0), chance.shape[::-1]))
+    doubt = np.where(draws.dominance < _SURE, 1.0, np.nan)
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    top = float(np.nanquantile(values, 0.995)) or None
+    axes.imshow(doubt, ListedColormap([_DOUBT]), extent=(west, east, south, north), alpha=0.45, zorder=0.9)
+    axes.set(**limits)
+    _finish(axes, maps, [Patch(color=_DOUBT, alpha=0.45, linewidth=0, label="Where a border\nmay run (95%)")])
+    return figure
+
+
+def _raster_map(
+    maps: FieldMaps, values: Floats, title: str, label: str, colours: str, of_chances: Affine | None = None
+) -> tuple[Figure, Axes]:
+    """Chances lie on pixels of their own."""
+    figure, axes = new_map(maps.solution.landscape, f"{title}: {maps.solution.title}")
+    west, south, east, north = array_bounds(*values.shape, of_chances or maps.transform)
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    top = 1 if of_chances else float(np.nanquantile(values, 0.995)) or None
     image = axes.imshow(values, colours, extent=(west, east, south, north), vmin=0, vmax=top, alpha=0.7, zorder=1)
     axes.set(**limits)
     under = axes.inset_axes((0, -0.75 / figure.get_figheight(), 1, 0.13 / figure.get_figheight()))
-    bar = figure.colorbar(image, cax=under, orientation="horizontal", extend="max", format="%g")
+    bar = figure.colorbar(
+        image, cax=under, orientation="horizontal", extend="neither" if of_chances else "max", format="%g"
+    )
     bar.set_label(label, fontsize=9)
     bar.ax.tick_params(labelsize=8)
     bar.ax.locator_params(nbins=max(int(figure.get_figwidth()) - 1, 2))

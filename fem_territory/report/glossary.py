@@ -76,6 +76,10 @@ ENTRIES = (
     Entry("Buffer zone", r"\b[Bb]uffer zone", "Ground between packs that none of them uses much."),
     Entry("Scenario", r"\b[Ss]cenario", "A change, such as a pack lost or a forest burnt, whose effect is forecast."),
     Entry("Period", r"\b[Pp]eriods?\b", "A season or a year, with a map of its own."),
+    Entry("Group", r"\b[Gg]roups?\b", "A class of packs or animals, such as the females."),
+    Entry(
+        "Relative use", r"\b[Rr]elative use", "How much more a km² is used than one that differs only in this layer."
+    ),
     Entry("Steady state", r"\bsteady[ -]state", "The pattern that the territories settle into, and then keep."),
     Entry(
         "Mesh",

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.errors import counted
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
+from ..inference.uncertainty import PACKS
 from .numbers import figure
 from .references import Citations
 from .section import Report
@@ -44,6 +45,7 @@ def methods_paragraph(report: Report, cite: Citations) -> str:
         _of_terms(comparison, report.leader, cite),
         _of_solving(comparison, cite),
         _of_inference(comparison, cite),
+        _of_contrasts(report.leader),
         _of_validation(report.validation, cite),
         _of_forecasts(report),
         ["Positions alone carry no time scale, so no speeds or scent lifetimes are inferred."],
@@ -146,6 +148,19 @@ def _of_inference(comparison: Comparison, cite: Citations) -> Iterator[str]:
         yield f"To check the boundary's influence, we refitted in an area of {figure(best.wider['area_km2'])} km²."
 
 
+def _of_contrasts(fit: Fit) -> Iterator[str]:
+    if fit.periods:
+        yield (
+            f"Each period ({', '.join(fit.periods)}) had its own steady state among the packs with fixes in it, and "
+            "the periods were fitted jointly. Changes between them have Wald intervals and tests."
+        )
+    if any(each["sample"] == PACKS for each in fit.contrasts):
+        yield (
+            "Means over packs and contrasts between groups take the pack as the sample, with Welch's t intervals; a "
+            "group's own parameter has its error from a jackknife over packs. The p-values are not adjusted."
+        )
+
+
 def _of_validation(validation: Mapping[str, Any], cite: Citations) -> Iterator[str]:
     if validation:
         tuned = ", and with one chosen within the training folds" * ("kde_cv" in validation["scores"])
@@ -168,4 +183,9 @@ def _of_forecasts(report: Report) -> Iterator[str]:
         yield (
             f'The scenario "{forecast["scenario"]}" is the new steady state of the model "{forecast["model"]}", with '
             f"its physical parameters unchanged{intervals}."
+        )
+    if any(forecast.get("moving_centres") for forecast in report.forecasts.values()):
+        yield (
+            "As a second case, each pack's centre moved until its offset from the pack's mean use was as before, by "
+            "at most the radius of its 95% range."
         )

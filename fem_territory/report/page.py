@@ -13,7 +13,7 @@ from ..core.errors import counted
 from .glossary import Glossary
 from .numbers import FILTERS
 from .section import Page, Report, Section
-from .sections import answers, diagnostics, forecasts, maps, paper, selection
+from .sections import answers, contrasts, diagnostics, field_work, forecasts, maps, paper, selection
 from .web_map.leaflet import leaflet
 
 # In the order of the page.
@@ -24,7 +24,11 @@ _SECTIONS: tuple[Callable[[Report], Iterable[Section]], ...] = (
     answers.prediction,
     answers.distrust,
     maps.interactive_map,
+    contrasts.differences,
+    contrasts.population,
+    field_work.places,
     forecasts.scenarios,
+    field_work.field_maps,
     diagnostics.ranking,
     diagnostics.validation,
     diagnostics.models,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.errors import listed
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..inference.validation import gain_over
@@ -137,11 +138,23 @@ def forecast_verdicts(forecast: Mapping[str, Any]) -> list[str]:
             f"{name} is most affected: it spends {share:.1%} of its time elsewhere, and its 95% range goes from "
             f"{figure(area['before'])} to {figure(area['after'])} km²."
         ]
+    if moving := forecast.get("moving_centres"):
+        name, pack = max(moving["packs"].items(), key=lambda item: item[1]["moved_km"])
+        limit = ", which is as far as it is allowed to" * pack["is_at_limit"]
+        verdicts.append(f"If centres move, {name} shifts furthest, by {figure(pack['moved_km'])} km{limit}.")
     if (score := forecast["score"]) and score["gain"] is not None:
         low, high = score["gain_interval"] or (0, 0)
         judgement = "better than" if low > 0 else "worse than" if high < 0 else "not clearly better or worse than"
         verdicts.append(
             f"On {score['n_fixes']:,} later fixes the forecast is {judgement} assuming no change "
             f"({score['gain']:+.3f} in mean log density)."
+        )
+    if score and "missed" in score:
+        worst = min(score["packs"], key=lambda name: score["packs"][name]["inside_95"])
+        verdicts.append(
+            f"It missed {listed(score['missed'])}: only {score['packs'][worst]['inside_95']:.0%} of the later fixes of "
+            f"{worst} lie inside its 95% range."
+            if score["missed"]
+            else f"Its 95% ranges hold {score['inside_95']:.0%} of the later fixes."
         )
     return verdicts

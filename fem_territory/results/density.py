@@ -1,6 +1,6 @@
 """The one place that gives log density at points."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Self
@@ -17,8 +17,10 @@ from ..model.model import Model, SampledSite
 from ..model.terms import Field
 from .diagnostics import Diagnostics
 from .familiarity import Familiarity
+from .spread import Spread
 
 _RANKED_POINTS = 300_000
+_NUDGE = 1e-5
 _PIXELS_ACROSS_FOR_BOWLS = 100  # a bowl is exact on any mesh, and so can be smaller than a triangle
 
 
@@ -62,6 +64,24 @@ class Places:
         key = tuple(term.function for term in model.terms), model.habitat_values(values, pack)
         return remembered(self._potentials, key, lambda: model.movement(self.site, values, pack).potential, 2)
 
+    def potential_slopes(self, model: Model, values: Values, pack: str, steps: Sequence[tuple[str, float]]) -> Floats:
+        """What habitat and bowl gain by a step in each of some values, to first order.
+
+        A user's own term is stored for one set of values alone, so a model that has one gets no slopes.
+        """
+        rows = np.zeros((len(steps), len(self.site.points)))
+        parts: list[tuple[Callable, Callable]] = [
+            (model.habitat_values, lambda trial: self.potential(model, trial, pack)),
+            (model.bowl_values, lambda trial: model.bowl(self.site.points, trial, pack)),
+        ]
+        for inputs, part in () if model.own_terms else parts:
+            here = part(values)
+            for row, (key, step) in zip(rows, steps, strict=True):
+                trial = {**values, key: values.get(key, 0.0) + _NUDGE * step}
+                if inputs(trial, pack) != inputs(values, pack):
+                    row += (part(trial) - here) / _NUDGE
+        return rows
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Density:
@@ -76,6 +96,7 @@ class Density:
     diagnostics: Diagnostics
     familiarity: Mapping[str, Familiarity] = field(default_factory=dict, kw_only=True)  # of the packs that have any
     period: str | None = field(default=None, kw_only=True)  # where the study has several
+    spread: Spread | None = field(default=None, kw_only=True)  # of the mechanism, where it was fitted
 
     @property
     def pack_names(self) -> tuple[str, ...]:
@@ -111,6 +132,15 @@ class Density:
         """The log density of a fix, which differs from the pack's own where the model allows for outliers."""
         share = self.model.movement(places.site, self.parameters, self.packs[pack].name).stray_share
         return with_strays(self.log_at(places, pack), share, self.landscape.area_km2)
+
+    def log_slopes_at(self, places: Places, pack: int) -> Floats:
+        """What one standard error of each estimate that matters to a pack does to its mechanism, but for a constant."""
+        assert self.spread is not None
+        spread, name = self.spread, self.packs[pack].name
+        columns, shapes = spread.packs[name]
+        steps = [(spread.keys[column], spread.errors[column]) for column in columns]
+        rows = places.potential_slopes(self.model, self.parameters, name, steps)
+        return rows + places.interpolate(shapes.T.astype(float)).T if shapes.size else rows
 
     def each_log_at(self, places: Places) -> Iterator[Floats]:
         """A pack at a time, to spare memory."""

@@ -14,6 +14,9 @@ from rasterio.features import geometry_mask
 from ..core.arrays import Floats
 from ..core.errors import InputError, choices
 from .borders import border_lines
+from .buffers import betweenness
+from .contours import outlines_above
+from .field_draws import FieldDraws
 from .ranges import HomeRanges
 from .scent import scent_at
 from .solution import Solution
@@ -88,6 +91,9 @@ class FieldMaps:
             "meetings_per_day": self._swept_km2_per_day * overlap,
             "overlap_per_km2": overlap,
         }
+        if self.draws:
+            rates, factors = columns["meetings_per_day"], self.draws.overlap_factors[first, second]
+            columns |= {"meetings_low": rates / factors, "meetings_high": rates * factors}
         return pd.DataFrame(columns).sort_values("overlap_per_km2", ascending=False, kind="stable", ignore_index=True)
 
     @cached_property
@@ -115,15 +121,28 @@ class FieldMaps:
 
     @cached_property
     def buffers(self) -> geopandas.GeoDataFrame:
-        """A row for each stretch of ground that lies outside every pack's range at `buffer_level`, largest first."""
+        """A row for each stretch of ground between packs, and outside every range at `buffer_level`, largest first."""
         landscape, pixel_m = self.solution.landscape, self.grid.pixel_size_m
         ranges = [outlines[0] for outlines in self._ranges.outlines]
-        parts = shapely.get_parts(landscape.area - shapely.union_all(ranges))
+        (between,) = outlines_above(self._betweenness, [0], self.transform, landscape.area)
+        parts = shapely.get_parts(between - shapely.union_all(ranges))
         parts = parts[shapely.area(parts) >= _SMALLEST_BUFFER_PIXELS * pixel_m**2]
         parts = parts[np.argsort(-shapely.area(parts))]
         beside = shapely.STRtree(ranges).query(parts, "dwithin", pixel_m / 100)[0]
         columns = {"area_km2": shapely.area(parts) / 1e6, "n_packs": np.bincount(beside, minlength=len(parts))}
-        return geopandas.GeoDataFrame(columns, geometry=parts, crs=landscape.crs)
+        zones = geopandas.GeoDataFrame(columns, geometry=parts, crs=landscape.crs)
+        return zones[zones["n_packs"] > 1].reset_index(drop=True)
+
+    @cached_property
+    def draws(self) -> FieldDraws | None:
+        """How sure the maps are. Only a fitted mechanism can tell."""
+        if self.solution.spread is None or self.solution.familiarity:
+            return None
+        return FieldDraws.of(self.solution, self.grid, self._betweenness, self.buffer_level)
+
+    @cached_property
+    def _betweenness(self) -> Floats:
+        return betweenness([outlines[0] for outlines in self._ranges.outlines], self.grid.pixels)
 
     def zones(self) -> tuple[Floats, Floats]:
         """Two rasters: the number of the pack that is most present, from 0, and 1 in buffer zones or else 0."""

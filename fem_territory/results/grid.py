@@ -78,6 +78,11 @@ class DensityGrid:
         """The share of each pixel that is in the study area."""
         return self._sampling[1]
 
+    @property
+    def areas_km2(self) -> Floats:
+        """Of each pixel's part in the study area."""
+        return self.coverage * self.pixel_size_m**2 / 1e6
+
     def log_density(self, pack: int) -> Floats:
         """At `sample_points`. NaN in the pixels that lie outside the study area."""
         return self._sampling[0].log_density(self.solution, pack).reshape(self.shape)

@@ -45,6 +45,7 @@ def stacked(joint: Model, parts: Sequence[D]) -> D:
         diagnostics=diagnostics,
         familiarity={str(Stay(name, period)): own for period, part in named for name, own in part.familiarity.items()},
         period=None,
+        spread=None,
     )
 
 

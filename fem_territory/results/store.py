@@ -24,6 +24,7 @@ from ..model.terms import find_term
 from .density import Density
 from .diagnostics import Diagnostics
 from .familiarity import Familiarity, Window
+from .spread import Response, Spread
 from .stored_terms import read_term, store_term
 
 FILE_NAME = "solution.npz"
@@ -58,6 +59,11 @@ def write_solution(path: Path, solution: Density) -> None:
             for name, each in solution.familiarity.items()
         ],
     }
+    if spread := solution.spread:
+        header["spread"] = {"keys": spread.keys, "quantile": spread.quantile}
+        arrays |= {"errors": spread.errors, "correlation": spread.correlation}
+        for index, name in enumerate(solution.pack_names):
+            arrays[f"columns_{index}"], arrays[f"responses_{index}"] = spread.packs[name]
     arrays |= {f"familiarity_{index}": each.density for index, each in enumerate(solution.familiarity.values())}
     arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32), "shapes": solution.shapes}
     np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
@@ -110,6 +116,15 @@ def _familiarity(entry: Mapping[str, Any], density: Any) -> Familiarity:
     return Familiarity(entry["weight"], Window(np.array(entry["bounds"]), density.shape), density)
 
 
+def _spread(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Spread:
+    packs = {
+        pack["name"]: Response(arrays[f"columns_{index}"], arrays[f"responses_{index}"])
+        for index, pack in enumerate(header["packs"])
+    }
+    entry = header["spread"]
+    return Spread(tuple(entry["keys"]), arrays["errors"], arrays["correlation"], entry["quantile"], packs)
+
+
 def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
     crs = CRS.from_wkt(header["crs"])
     layers = {
@@ -144,6 +159,7 @@ def _density(header: dict[str, Any], arrays: Mapping[str, Any]) -> Density:
         arrays["shapes"],
         Diagnostics(**diagnostics | {"warnings": tuple(warnings)}),
         period=header.get("period"),
+        spread=_spread(header, arrays) if "spread" in header else None,
         familiarity={
             entry["pack"]: _familiarity(entry, arrays[f"familiarity_{index}"])
             for index, entry in enumerate(header.get("familiarity", ()))

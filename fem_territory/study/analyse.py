@@ -1,6 +1,6 @@
 """`analyse`: the whole job, from a study to its answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,24 +20,36 @@ from ..core.atomic import check_destination, replace_files
 from ..core.parallel import on_root
 from ..core.progress import Stopwatch, advance, expect
 from ..core.text_files import write_json
+from ..core.workers import on_workers
 from ..inference.comparison import Comparison
+from ..inference.fit import Fit
 from ..inference.validation import BASELINES, BEST, contiguous_folds, gain_over
 from ..outputs.destination import require_room_for_fits, result_files
 from ..outputs.period_folders import write_whole
 from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
 from ..outputs.validation import stored_method, write_validation
 from ..report.verdicts import ONE_PACK, doubts, leader, verdicts
-from ..results.periods import stacked
+from ..results.familiarity import Familiarity
+from ..results.periods import during, stacked
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from .fit import Fitting
 from .meshes import KeptMeshes
+from .sequels import Sequels
 from .validate import baselines, require_validatable, validation_of
 
 ANSWERS_VERSION = 1
 _MIXTURE_WORK = 2.0
-_SENT = ("packs", "parameters", "mesh", "shapes", "diagnostics", "familiarity")  # terms cannot pass between ranks
+_SENT = (
+    "packs",
+    "parameters",
+    "mesh",
+    "shapes",
+    "diagnostics",
+    "familiarity",
+    "spread",
+)  # terms cannot pass between ranks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +70,8 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     require_validatable(definition, problems, (*BASELINES, BEST))
     on_root(lambda: _require_room(output, problems))
     definition.require_few_pixels()
-    numerics, folds = KeptMeshes(definition).usual(), contiguous_folds(fixes)
+    sequels, kept = Sequels.checked(definition, output), KeptMeshes(definition)
+    numerics, folds = kept.usual(), contiguous_folds(fixes)
     fitting = Fitting(definition, numerics, Requests(keys.starts, keys.seed), output, {"job": "analyse"})
 
     expect(sum(map(refit_work, problems)) + _MIXTURE_WORK)
@@ -83,25 +96,43 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
         "familiarity": {name: each.weight for name, each in predictor.familiarity.items()},
     }
 
-    def write() -> tuple[dict[str, Any], dict[str, Any]]:
-        chosen = definition.problems[predictor.model]
-        parts = [Solution.load(output / predictor.model / period) for period in chosen.model.periods or [""]]
-        best = replace(stacked(chosen.model, parts), familiarity=predictor.familiarity)
-        with (stopwatch := Stopwatch()).stage("write", "Mapping the best mixture"):
-            ranges = HomeRanges(best)
-        write_whole(output / BEST, chosen, ranges, definition.pixel_size_m, stopwatch, has_figures=True)
-        areas = dict(zip(best.pack_names, ranges.areas_km2.tolist(), strict=True))
-        methods[BEST]["areas_km2"] = {name: areas[name] for name in methods[BEST]["areas_km2"]}
+    chosen, leading = definition.problems[predictor.model], next(fit for fit in fits if fit.name == predictor.model)
+    parts, areas, warnings = on_root(lambda: _write_maps(chosen, leading, predictor.familiarity, sequels))
+    methods[BEST]["areas_km2"] = {name: areas[name] for name in methods[BEST]["areas_km2"]}
+    forecasts, cautions = sequels.write_forecasts(kept, predictor.model)
+    answers = _answers(comparison, validation, forecasts, warnings + cautions)
+
+    def write() -> None:
         write_validation(output, validation)
         write_report(output, comparison, {fit.name: output / fit.name for fit in fits})
-        answers = _answers(comparison, validation)
         with replace_files(output, "answers") as staging:
             write_json(staging / ANSWERS, answers)
-        return answers, {part: getattr(best, part) for part in _SENT}
 
-    answers, parts = on_root(write)
+    on_root(write)
     fitting.checkpoint.remove()
     return Analysis(replace(candidates[predictor.model][()], **parts), answers, comparison)
+
+
+def _write_maps(
+    chosen: Problem, fit: Fit, familiarity: Mapping[str, Familiarity], sequels: Sequels
+) -> tuple[dict[str, Any], dict[str, list[float]], list[str]]:
+    """The best map, and what follows from it. Returns its parts, its areas and the warnings."""
+    output, periods = sequels.output, chosen.model.periods
+    mechanisms = [Solution.load(output / fit.name / period) for period in periods or [""]]
+    best = replace(stacked(chosen.model, mechanisms), familiarity=familiarity)
+
+    def write_best() -> tuple[dict[str, list[float]], list[str]]:
+        with (stopwatch := Stopwatch()).stage("write", "Mapping the best mixture"):
+            ranges = HomeRanges(best)
+        own = [replace(each, familiarity=during(best, each.period).familiarity) for each in mechanisms if each.period]
+        write_whole(output / BEST, chosen, ranges, sequels.definition.pixel_size_m, stopwatch, {}, own, True)
+        parts = [ranges.during(period, each) for period, each in zip(periods, own, strict=True)] or [ranges]
+        warnings = [warning for part in parts for warning in sequels.write_places(part, fit.name)]
+        return dict(zip(best.pack_names, ranges.areas_km2.tolist(), strict=True)), warnings
+
+    jobs: list[Callable[[], Any]] = [write_best, partial(sequels.write_field_maps, mechanisms, fit)]
+    areas, warnings = on_workers(lambda at: jobs[at](), len(jobs))[0]
+    return {part: getattr(best, part) for part in _SENT}, areas, warnings
 
 
 def _require_room(output: Path, problems: list[Problem]) -> None:
@@ -110,7 +141,9 @@ def _require_room(output: Path, problems: list[Problem]) -> None:
     check_destination(output, (VALIDATION, ANSWERS))
 
 
-def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, Any]:
+def _answers(
+    comparison: Comparison, validation: dict[str, Any], forecasts: dict[str, list[str]], further: list[str]
+) -> dict[str, Any]:
     fit, methods, weights = (
         leader(comparison, validation),
         validation["methods"],
@@ -134,6 +167,7 @@ def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, An
         *fit.warnings,
         *validation["warnings"],
         *fit.record["warnings"],
+        *further,
     ]
     return {
         "format_version": ANSWERS_VERSION,
@@ -152,5 +186,6 @@ def _answers(comparison: Comparison, validation: dict[str, Any]) -> dict[str, An
         "familiarity_weight": fmean(weights.values() or [0.0]),
         "packs": packs,
         **{part: getattr(fit, part) for part in ("periods", "contrasts", "population", "selection")},
+        "forecasts": forecasts,
         "warnings": list(dict.fromkeys(warnings)),
     }

@@ -13,12 +13,14 @@ from ..core.atomic import replace_file
 from ..core.errors import InputError
 from ..landscape.crs import crs_name, transform_shape
 from ..landscape.landscape import ELEVATION, Landscape
+from ..landscape.places import Suggestion
 from ..landscape.readers.rasters import read_overview
 from ..studyfile.definition import Definition
 from ..studyfile.file import StudyFile, read_study_file
 from ..studyfile.fixes import read_fixes
 from ..studyfile.frame import read_frame
 from ..studyfile.inputs import Inputs
+from ..studyfile.places import read_places
 from ..studyfile.sources import dem_source
 
 _LIBRARIES_MB = 600  # with what drawing the map takes
@@ -28,6 +30,8 @@ _OVERVIEW_PIXELS = 300
 def describe(definition: Definition) -> dict[str, Any]:
     inputs, vertices = definition.inputs, definition.numerics.plan.usual_vertices(definition.chosen()[0])
     landscape, fixes = inputs.landscape, inputs.fixes
+    notes = list(inputs.warnings)
+    places = read_places(definition.file, landscape, notes)
     ranges = {name: _value_range(landscape, name) for name in landscape.layers}
     used, dropped = (len(fixes), dict(fixes.dropped)) if fixes else (0, {})
     counts = np.bincount(fixes.pack if fixes else np.empty(0, int), minlength=len(inputs.packs))
@@ -48,12 +52,15 @@ def describe(definition: Definition) -> dict[str, Any]:
         },
         "models": {name: [term.name for term in each.model.terms] for name, each in definition.problems.items()},
         "period": None if fixes is None or fixes.times is None else _period(fixes.times),
+        "periods": _periods(inputs),
+        "groups": dict(inputs.groups),
+        "places": {each.name: each.count if isinstance(each, Suggestion) else len(each.labels) for each in places},
         "cost": {
             "vertices": vertices,
             "unknowns": vertices * len(inputs.packs),
             "memory_mb": _memory_mb(inputs, vertices),
         },
-        "warnings": list(inputs.warnings),
+        "warnings": notes,
     }
 
 
@@ -93,6 +100,16 @@ def _save(figure: Any, picture: Path) -> None:
 
 def _period(times: Floats) -> list[str]:
     return np.array([np.nanmin(times), np.nanmax(times)]).astype("datetime64[s]").astype(str).tolist()
+
+
+def _periods(inputs: Inputs) -> dict[str, dict[str, int]]:
+    """The number of fixes of each pack that is present."""
+    found: dict[str, dict[str, int]] = {}
+    if stays := inputs.stays:
+        counts = np.bincount(stays.fixes.pack, minlength=len(stays.packs)).tolist()
+        for stay, count in zip(stays.by_name.values(), counts, strict=True):
+            found.setdefault(str(stay.period), {})[stay.pack] = count
+    return found
 
 
 def _memory_mb(inputs: Inputs, vertices: int) -> int:

@@ -88,7 +88,7 @@ class Fitting:
 
         def finish(fitted: Fitted) -> Fit:
             with stopwatch.stage("write", f"Mapping {problem.model.name}"):
-                solutions = [each.with_warnings(problem.warnings + each.warnings) for each in fitted.solutions]
+                solutions = fitted.finished()
                 ranges = HomeRanges(stacked(problem.model, solutions))
             record = self._record | {"model_digest": model_digest(definition.file, problem)}
             fit = stored_fit(fitted, ranges, self._data, record, layer_units(definition.file))

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.atomic import check_destination
 from ..core.errors import InputError, counted
 from ..core.progress import log
-from ..outputs.field_maps import FILES, write_field_maps
+from ..outputs.field_maps import FILES, OF_FITS, write_field_maps
 from ..results.field_maps import FieldMaps
 from ..results.solution import Solution
 
@@ -24,13 +24,13 @@ def field_maps(
 ) -> FieldMaps:
     """Total scent, the rates at which packs meet, borders and buffer zones. They are written in the folder `output`.
 
-    Packs travel at `speed_km_per_day`, and meet when they come within `distance_m`. A buffer zone lies outside every
-    pack's range at `buffer_level`. The `pairs` pairs that meet most get a band each in meetings.tif.
+    Packs travel at `speed_km_per_day`, and meet when they come within `distance_m`. A buffer zone lies between
+    packs, outside every range at `buffer_level`. The `pairs` pairs that meet most get a band each in meetings.tif.
     """
     if not 0 <= pairs <= _MOST_BANDS:
         raise InputError(f"Ask for bands of 0 to {_MOST_BANDS:,} pairs; got {pairs}. The table lists every pair.")
     if output is not None:
-        check_destination(Path(output), FILES)
+        check_destination(Path(output), FILES + OF_FITS)
     log.info("Mapping %s", counted(len(solution.packs), "pack"))
     maps = FieldMaps(solution, speed_km_per_day, distance_m, buffer_level)
     if output is not None:

@@ -8,10 +8,12 @@ from ..analysis.forecast.changes import measure_changes
 from ..analysis.forecast.forecast import solve_scenario
 from ..core.parallel import on_root
 from ..outputs.forecast import forecast_content, require_room_for_forecast, write_forecast
+from ..outputs.report_folder import report_forecasts
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from ..studyfile.later_fixes import read_later_fixes
 from ..studyfile.models import require_own_folder
+from ..studyfile.places import read_places
 from ..studyfile.scenarios import read_scenario, scenario_keys
 from .meshes import KeptMeshes
 from .source import Source, baseline_from
@@ -23,22 +25,37 @@ class Forecast(Solution):
 
     before: Solution
     changes: dict[str, Any]
+    moving: Solution | None = None  # the same forecast, where the packs' centres move
 
     def __repr__(self) -> str:
         return f"<Forecast {self.changes['scenario']!r} from {self.model.name!r}: {len(self.packs)} packs>"
 
 
 def predict(definition: Definition, kept: KeptMeshes, name: str, source: Source, output: Path | None) -> Forecast:
+    found = forecast(definition, kept, name, source, output)
+    if output is not None:
+        on_root(lambda: report_forecasts(output))
+    return found
+
+
+def require_room(definition: Definition, name: str, output: Path) -> None:
     file = definition.file
+    require_own_folder(file, "scenario", name, file.keys.scenarios)
+    on_root(lambda: require_room_for_forecast(output, name, file.keys.places))
+    definition.require_few_pixels()
+
+
+def forecast(definition: Definition, kept: KeptMeshes, name: str, source: Source, output: Path | None) -> Forecast:
+    """With its folder, but no report."""
+    file, remarks = definition.file, list[str]()
     scenario_keys(file, name)
     if output is not None:
-        require_own_folder(file, "scenario", name, file.keys.scenarios)
-        on_root(lambda: require_room_for_forecast(output, name))
-        definition.require_few_pixels()
+        require_room(definition, name, output)
+    places, remarks = on_root(lambda: (read_places(file, definition.inputs.landscape, remarks), remarks))
     baseline = baseline_from(definition, kept, source)
     scenario = read_scenario(definition, name, replace(baseline.problem, packs=baseline.solution.packs))
     later_fixes, notes = on_root(lambda: read_later_fixes(definition, name, scenario.after))
-    outcome = solve_scenario(baseline, replace(scenario, later_fixes=later_fixes), notes)
+    outcome = solve_scenario(baseline, replace(scenario, later_fixes=later_fixes, places=places), notes + remarks)
 
     def finish() -> dict[str, Any]:
         with outcome.stopwatch.stage("write", f"Mapping {name}"):
@@ -47,4 +64,7 @@ def predict(definition: Definition, kept: KeptMeshes, name: str, source: Source,
             write_forecast(output, outcome, measured, definition.pixel_size_m)
         return forecast_content(outcome, measured)
 
-    return Forecast(**vars(outcome.after), before=baseline.solution, changes=on_root(finish))
+    changes = on_root(finish)
+    after = outcome.after.with_warnings(dict.fromkeys([*outcome.after.warnings, *changes["warnings"]]))
+    moving = outcome.moved.solution if outcome.moved else None
+    return Forecast(**vars(after), before=outcome.baseline.solution, changes=changes, moving=moving)

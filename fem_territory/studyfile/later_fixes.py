@@ -39,8 +39,10 @@ def _keys(file: StudyFile, name: str) -> FixesKeys:
     """With no file of their own, the keys are laid over those of [fixes]."""
     stated, earlier = file.keys.scenarios[name].later_fixes or {}, file.keys.fixes
     key = ("scenarios", name, "later_fixes")
-    if "file" not in stated and not (earlier and "period" in stated):
-        raise InputError(f"{file.place(*key)}: give a file, or a period to take from the files of [fixes].")
+    if "file" not in stated and not (earlier and {"period", "where"} & set(stated)):
+        raise InputError(
+            f"{file.place(*key)}: give a file, or a period or a `where` to take from the files of [fixes]."
+        )
     if unknown := [each for each in stated if each not in FixesKeys.model_fields]:
         raise InputError(f"{file.place(*key, unknown[0])}: unknown key. {choices(unknown[0], FixesKeys.model_fields)}")
     try:

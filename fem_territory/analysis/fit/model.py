@@ -12,6 +12,7 @@ from ...inference.fit import Candidate
 from ...inference.objective import Slopes
 from ...inference.profiles import Surface, surface
 from ...inference.search import Memory
+from ...inference.spread import with_spread
 from ...landscape.landscape import Landscape
 from ...model.keys import Key
 from ...model.model import Model
@@ -59,6 +60,18 @@ class Fitted:
     @property
     def solution(self) -> Solution:
         return stacked(self.problem.model, self.solutions)
+
+    def finished(self) -> list[Solution]:
+        """The solutions, with their uncertainty and with what was noted in reading the study."""
+        sandwich, found, row = self.estimate.sandwich, [], 0
+        for each in self.solutions:
+            joint = self.problem.model.keys_during(each.period) if each.period else {}
+            plain = dict(zip(joint.values(), joint, strict=True))
+            keys = [plain.get(key, key) for key in self.estimate.keys]
+            sure = with_spread(each, self.slopes, keys, sandwich.covariance, sandwich.typical_quantile, row)
+            found.append(sure.with_warnings(self.problem.warnings + each.warnings))
+            row += len(each.packs)
+        return found
 
 
 def fit_model(problem: Problem, usual: Numerics, requests: Requests, stopwatch: Stopwatch, remember: Memory) -> Fitted:

@@ -17,7 +17,7 @@ from ...inference.goodness import edge_share, unvisited_share
 from ...inference.likelihood import Score, score_fixes
 from ...inference.population import Measure, Trait, population
 from ...inference.range_intervals import area_factors, log_area_slopes, overlap_intervals
-from ...inference.selection import selection
+from ...inference.selection import selection, strengths
 from ...inference.uncertainty import PACKS, Uncertainty
 from ...landscape.fixes import Fixes
 from ...model import bowl
@@ -38,6 +38,7 @@ def stored_fit(
     uncertainty = Uncertainty.of(estimate, slopes, model, fixes)
     area_slopes = [log_area_slopes(slopes, pack, uncertainty.covariance) for pack in range(len(problem.packs))]
     traits, by_packs = _traits(fitted, ranges, area_slopes), _by_packs(fitted, uncertainty)
+    habitat = model, problem.values, problem.landscape, fixes, uncertainty, units
     candidate = replace(fitted.candidate, log_likelihood=score.log_likelihood)
     fit = Fit(
         **asdict(candidate),
@@ -64,9 +65,9 @@ def stored_fit(
         unidentified=dict(fitted.unidentified),
         blocks=_by_block(fixes, score),
         periods=list(model.periods),
-        contrasts=list(map(asdict, contrasts(model, problem.values, traits, uncertainty))),
+        contrasts=list(map(asdict, contrasts(model, problem.values, traits, strengths(*habitat), uncertainty))),
         population=list(map(asdict, population(model, traits, uncertainty))),
-        selection=list(map(asdict, selection(model, problem.values, problem.landscape, fixes, uncertainty, units))),
+        selection=list(map(asdict, selection(*habitat))),
     )
     fit.warnings.extend(findings(fit, estimate.best.obstacle))
     return fit
@@ -93,7 +94,9 @@ def _traits(fitted: Fitted, ranges: HomeRanges, area_slopes: list[Floats]) -> di
         for name in problem.model.per_pack:
             is_placement = problem.model.has_bowl and name in (*bowl.CENTRE, *bowl.OVALNESS)
             if (key := problem.model.key(name, pack)) in keys and not is_placement:
-                traits.setdefault(Trait(name), {})[pack] = Measure(problem.values[key], {key: 1.0})
+                value, is_logged = problem.values[key], problem.model.parameters[name].above == 0
+                measure = Measure(math.log(value), {key: 1 / value}) if is_logged else Measure(value, {key: 1.0})
+                traits.setdefault(Trait(name, is_logged), {})[pack] = measure
     return traits
 
 
@@ -117,7 +120,7 @@ def _by_block(fixes: Fixes, score: Score) -> dict[str, list[Any]]:
 
 def _territories(fitted: Fitted, ranges: HomeRanges, score: Score, area_slopes: list[Floats]) -> dict[str, Any]:
     solution, fixes, sandwich = ranges.solution, fitted.problem.observed, fitted.estimate.sandwich
-    quantile = float(np.median(sandwich.quantiles)) if len(sandwich.quantiles) else 0.0
+    quantile = sandwich.typical_quantile
     overlaps, model = overlap_intervals(fitted.slopes, sandwich.covariance, quantile), solution.model
     effective = {} if fixes.times is None else Blocks.of(fixes).effective_fixes
     packs = {}

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.errors import NoSolutionError, listed
 from ...core.progress import Stopwatch
 from ...inference.objective import Slopes
+from ...inference.spread import with_spread
 from ...landscape.landscape import den_points
 from ...meshing.sizing import Steepness, automatic_size
 from ...model.model import SampledSite
@@ -17,6 +18,8 @@ from ..problem import Problem
 from ..scenario import Scenario
 from ..solve import solve_as_asked, solve_on, with_verdict
 from .baseline import Baseline
+from .moving import Moved, with_moving_centres
+from .region import Region
 from .slopes import slopes_of
 
 _NO_WORSE = 1.01  # times an error that was above the tolerance already
@@ -28,6 +31,7 @@ class Outcome:
     baseline: Baseline
     after: Solution
     slopes: tuple[Slopes, Slopes] | None  # before and after, where there is a fit
+    moved: Moved | None
     warnings: list[str]
     stopwatch: Stopwatch
 
@@ -39,9 +43,18 @@ def solve_scenario(baseline: Baseline, scenario: Scenario, later_notes: Sequence
     with scenario.after.naming():
         after, numerics = _solve(baseline.solution, scenario, numerics, stopwatch)
     slopes = _slopes(baseline, scenario, numerics, after, stopwatch, notes)
+    try:
+        moved = with_moving_centres(baseline.solution, after, scenario.after, numerics, stopwatch)
+    except NoSolutionError as error:
+        moved = None
+        notes.append(f"There is no forecast with centres that move. {error}")
+    if slopes and (fit := baseline.fit):
+        errors = fit.estimated, np.array(fit.covariance), Region.of(fit).radius
+        baseline = replace(baseline, solution=with_spread(baseline.solution, slopes[0], *errors))
+        after = with_spread(after, slopes[1], *errors)
     notes += after.warnings
     after = after.with_warnings(dict.fromkeys([*baseline.problem.warnings, *notes]))
-    return Outcome(scenario, baseline, after, slopes, notes, stopwatch)
+    return Outcome(scenario, baseline, after, slopes, moved, notes, stopwatch)
 
 
 def _numerics_after(baseline: Baseline, scenario: Scenario) -> Numerics:

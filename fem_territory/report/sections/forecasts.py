@@ -13,11 +13,11 @@ def scenarios(page: Page) -> Iterator[Section]:
         name, title, verdicts = f"scenario-{number}", f"Scenario: {forecast['scenario']}", forecast_verdicts(forecast)
         values = forecast["parameters_before"].items()
         is_outdated = any(fit.name == forecast["model"] and not values <= fit.parameters.items() for fit in fits)
-        shown = {**forecast, "is_outdated": is_outdated, "verdicts": verdicts}
+        shown = {"moving_centres": None, "places": None, **forecast, "is_outdated": is_outdated, "verdicts": verdicts}
         if page.sharing:  # the description and the maps may show dens
             yield Section(name, title, "shared_forecast.html", {"forecast": shown}, is_shareable=True)
             continue
-        pictures = [folder / name for name in ("before.png", "after.png", "difference.png")]
+        pictures = [folder / name for name in ("before.png", "after.png", "moving.png", "difference.png")]
         pictures += sorted((folder / FIGURES).glob("difference-*.png"))
         shown["pictures"] = {path.stem: picture_address(path) for path in pictures if path.is_file()}
         yield Section(name, title, "forecast.html", {"forecast": shown, "measures": MEASURES})

@@ -28,6 +28,7 @@ from .base import (
     as_seconds,
     or_say,
 )
+from .places import PlaceKeys
 from .rows import PeriodKeys, Where
 from .scenarios import ScenarioKeys
 from .steps import StepKeys
@@ -162,6 +163,7 @@ class StudyKeys(Section):
     terms: TermsKeys = TermsKeys()
     models: dict[str, ModelKeys] = {}
     scenarios: dict[str, ScenarioKeys] = {}
+    places: Annotated[dict[str, PlaceKeys], UNLESS_EMPTY] = {}
     steps: StepKeys = StepKeys()
     fit: FitKeys = FitKeys()
     solver: SolverKeys = SolverKeys()

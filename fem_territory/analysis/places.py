@@ -1,0 +1,154 @@
+"""Use at places: a table for each layer of them, and sites ranked for cameras or traps. One rank does this."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from ..core.arrays import Floats
+from ..core.errors import counted, listed
+from ..inference.place_use import Use, logit_interval, use_by_fixes, use_by_map
+from ..landscape.fixes import Fixes
+from ..landscape.places import PlaceLayer, Suggestion
+from ..results.density import Density
+from ..results.ranges import HomeRanges
+
+_MOSTLY_INSIDE = 0.99
+_NOTABLE_GAP = 0.01  # of a pack's time, between the map and the fixes
+
+
+@dataclass(frozen=True, eq=False)
+class Assessed:
+    layer: PlaceLayer
+    crs: CRS
+    table: pd.DataFrame  # a row for each place and pack
+    warnings: list[str]
+
+    @property
+    def ranked(self) -> pd.DataFrame:
+        """The table, with each site's rank."""
+        ranks = self.ranks.set_index("place")["rank"]
+        return self.table.assign(rank=self.table["place"].map(ranks)) if self.layer.are_sites else self.table
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """A row for each place, in the layer's order. Rank 1 has the most use, of all packs together."""
+        by_place = self.table.groupby("place", sort=False)["share"]
+        total, chief = by_place.sum(), self.table["pack"][by_place.idxmax()].to_numpy()
+        ranks = total.rank(method="first", ascending=False).astype(int)
+        return pd.DataFrame({"rank": ranks, "total_share": total, "chief_pack": chief}).reset_index()
+
+
+def assess_places(
+    wanted: Sequence[PlaceLayer | Suggestion], ranges: HomeRanges, fixes: Fixes | None, before: HomeRanges | None = None
+) -> list[Assessed]:
+    """`before` is the map from before a scenario. The fixes are of the same time as `ranges`."""
+    found = []
+    for layer in (each if isinstance(each, PlaceLayer) else suggested(each, ranges) for each in wanted):
+        grounds, landscape = layer.grounds, ranges.solution.landscape
+        areas_km2 = shapely.area(shapely.intersection(grounds, (before or ranges).solution.landscape.area)) / 1e6
+        about = {"place": layer.labels, "area_km2": areas_km2}
+        parts = [
+            pd.DataFrame(about | {"pack": name} | columns) for name, columns in _columns(grounds, ranges, fixes, before)
+        ]
+        table = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+        table = table[["place", "pack", *table.columns.drop(["place", "pack"])]]
+        is_cut = areas_km2 < _MOSTLY_INSIDE * shapely.area(grounds) / 1e6
+        found.append(Assessed(layer, landscape.crs, table, list(_cautions(layer, table, is_cut))))
+    return found
+
+
+def suggested(wish: Suggestion, ranges: HomeRanges) -> PlaceLayer:
+    """The packs take turns. Each takes its most used spot that is far enough from every site so far."""
+    grid, sites = ranges.grid, list[Floats]()
+    spacing_m = wish.spacing_m or _core_radius_m(ranges) / 2
+    points, is_free = grid.sample_points, ~np.isnan(grid.log_density(0)).ravel()
+    choices = [
+        np.argsort(-grid.log_density(pack).ravel()).astype(np.int32)
+        for pack in range(min(len(ranges.solution.packs), wish.count))
+    ]
+    for order in cycle(choices):
+        if len(sites) == wish.count or not is_free.any():
+            break
+        sites.append(points[order[is_free[order].argmax()]])
+        is_free &= np.hypot(*(points - sites[-1]).T) >= spacing_m
+    labels = tuple(f"site {number}" for number in range(1, len(sites) + 1))
+    return PlaceLayer(wish.name, labels, np.asarray(shapely.points(sites)), wish.within_m)
+
+
+def _columns(
+    grounds: np.ndarray, ranges: HomeRanges, fixes: Fixes | None, before: HomeRanges | None
+) -> Iterator[tuple[str, dict[str, Floats]]]:
+    now, seen = ranges.solution, use_by_fixes(fixes, grounds) if fixes else {}
+    later = dict(zip(now.pack_names, use_by_map(ranges.grid, grounds), strict=True))
+    earlier = dict(zip(before.solution.pack_names, use_by_map(before.grid, grounds), strict=True)) if before else {}
+    absent = Use(np.zeros(len(grounds)), None)
+    factors = dict(_factors_by_fixes(grounds, ranges, fixes)) if fixes and now.familiarity and not before else {}
+    for name in {**earlier, **later}:
+        use, columns = later.get(name, absent), dict[str, Floats]()
+        ends = np.minimum(use.share * factors[name], 1) if name in factors else _interval(now, name, use)
+        columns |= {"share": use.share, "low": ends[0], "high": ends[1]}
+        if before:
+            old = earlier.get(name, absent)
+            old_ends, change = _interval(before.solution, name, old), use.share - old.share
+            reach = _reach_of_change(name, [(before.solution, old), (now, use)])
+            columns |= {"before": old.share, "before_low": old_ends[0], "before_high": old_ends[1], "change": change}
+            columns["change_low"] = np.maximum(change - reach, -old_ends[1])
+            columns["change_high"] = np.minimum(change + reach, ends[1])
+        if name in seen:
+            low, high = seen[name].interval_about(seen[name].share)
+            columns |= {"seen": seen[name].share, "seen_low": low, "seen_high": high}
+        yield name, columns
+
+
+def _factors_by_fixes(grounds: np.ndarray, ranges: HomeRanges, fixes: Fixes) -> Iterator[tuple[str, Floats]]:
+    """A map with familiarity is as sure as the fixes are. It smooths them, so a site counts with its environs."""
+    around = shapely.buffer(grounds, np.maximum(_core_radius_m(ranges) / 2 - np.sqrt(shapely.area(grounds) / np.pi), 0))
+    seen = use_by_fixes(fixes, around)
+    for name, use in zip(ranges.solution.pack_names, use_by_map(ranges.grid, around), strict=True):
+        if name in seen and name in ranges.solution.familiarity:
+            yield name, seen[name].interval_about(use.share) / np.maximum(use.share, 1e-300)
+
+
+def _core_radius_m(ranges: HomeRanges) -> float:
+    return 1000 * float(np.sqrt(np.median(ranges.areas_km2[:, 0]) / np.pi))
+
+
+def _interval(density: Density, pack: str, use: Use) -> Floats:
+    if pack not in density.pack_names:
+        return np.zeros((2, len(use.share)))
+    if density.spread is None or use.slopes is None:
+        return np.full((2, len(use.share)), np.nan)
+    return logit_interval(use.share, density.spread.reach(use.slopes, density.spread.packs[pack].columns))
+
+
+def _reach_of_change(pack: str, sides: Sequence[tuple[Density, Use]]) -> Floats | float:
+    """The same estimates are wrong on both sides, so much of their error cancels."""
+    spread, slopes, columns = sides[0][0].spread, [], []
+    for sign, (density, use) in zip((-1, 1), sides, strict=True):
+        if pack in density.pack_names:
+            if density.spread is None or use.slopes is None:
+                return np.nan
+            slopes.append(sign * use.slopes)
+            columns.append(density.spread.packs[pack].columns)
+    return spread.reach(np.hstack(slopes), np.concatenate(columns)) if spread else np.nan
+
+
+def _cautions(layer: PlaceLayer, table: pd.DataFrame, is_cut: np.ndarray) -> Iterator[str]:
+    if is_cut.any():
+        names = listed(np.array(layer.labels, object)[is_cut].tolist())
+        yield f"Of {layer.name}, {names} reach outside the study area, where no use is counted."
+    if "seen" in table:
+        low, high = table["low"].fillna(table["share"]), table["high"].fillna(table["share"])
+        gaps = np.maximum(low - table["seen_high"], table["seen_low"] - high)
+        if count := int((gaps > _NOTABLE_GAP).sum()):
+            worst = table.loc[gaps.idxmax()]
+            yield (
+                f"Of {layer.name}, the map and the fixes disagree on {counted(count, 'share')}. The map has "
+                f'{worst["share"]:.1%} of the use of "{worst["pack"]}" at "{worst["place"]}", and the fixes have '
+                f"{worst['seen']:.1%}. There, trust the column `seen`."
+            )

@@ -1,0 +1,60 @@
+"""Changes between periods, differences between groups, and what each selects, in sentences."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..inference.contrasts import PERIODS
+from .numbers import figure, p_value, signed
+
+Entry = Mapping[str, Any]
+LEVEL = 0.05
+_MOST_SENTENCES = 8
+_MEASURES = {"area_50_km2": "50% range (km²)", "area_95_km2": "95% range (km²)"}
+
+
+def measure_name(measure: str) -> str:
+    return _MEASURES.get(measure, measure)
+
+
+def whose(entry: Entry) -> str:
+    return " in ".join(filter(None, (entry["owner"], entry["period"])))
+
+
+def selection_verdicts(curves: Sequence[Entry]) -> list[str]:
+    return [f"{whose(each)}: {each['sentence']}" if whose(each) else each["sentence"] for each in curves]
+
+
+def is_clear(contrast: Entry) -> bool:
+    return contrast["p_value"] is not None and contrast["p_value"] < LEVEL
+
+
+def contrast_verdicts(contrasts: Sequence[Entry]) -> list[str]:
+    """What holds of all the packs, and then each clear change of one. Among very many, the clearest."""
+    plain = [each for each in contrasts if not each["is_detail"]]
+    chosen = [each for each in plain if is_clear(each) or each["between"] != PERIODS or each["of"] is None]
+    clearest = sorted(chosen, key=lambda each: 1 if each["p_value"] is None else each["p_value"])[:_MOST_SENTENCES]
+    found = [_sentence(each) for each in chosen if each in clearest]
+    if len(plain) > 2 and (clear := sum(map(is_clear, plain))):
+        found.append(f"Of {len(plain):,} comparisons, {clear} reached p < {LEVEL}. By chance alone, 1 in 20 would.")
+    return found
+
+
+def _sentence(contrast: Entry) -> str:
+    first, second = map(figure, contrast["values"])
+    measure, of, is_area = measure_name(contrast["measure"]), contrast["of"], contrast["measure"] in _MEASURES
+    subject = f"the {'typical ' * (contrast['between'] != PERIODS or not of)}{measure}" if is_area else measure
+    subject += "," * ("," in subject)
+    if contrast["between"] == PERIODS:
+        lead = f"From {contrast['first']} to {contrast['second']}{f', for {of}' if of else ''}"
+        values = f"goes from {first} to {second}"
+    else:
+        lead = f"For {contrast['first']} and {contrast['second']}{f' in {of}' if of else ''}"
+        values = f"is {first} and {second}"
+    if contrast["p_value"] is None:
+        return f"{lead}, {subject} {values}. There are too few packs to test that."
+    size = f"a ratio of {figure(contrast['change'])}" if contrast["is_ratio"] else signed(contrast["change"])
+    (low, high), p = map(figure, contrast["interval"]), p_value(contrast["p_value"])
+    verdict = "a clear difference" if is_clear(contrast) else "no clear difference"
+    return (
+        f"{lead}, {subject} {values}: {verdict} ({size}; 95% interval: {low} to {high}; p {'= ' * (p[0] != '<')}{p})."
+    )

@@ -1,0 +1,55 @@
+"""How periods and groups differ, and what the packs say of their population."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...inference.contrasts import GROUPS, PERIODS
+from ...inference.validation import BEST
+from ...model import bowl
+from ..contrast_words import contrast_verdicts, is_clear, measure_name
+from ..figures import picture_address
+from ..section import Report, Section
+
+_QUESTIONS = {PERIODS: "What changes between periods?", GROUPS: "How do the groups differ?"}
+
+
+def differences(report: Report) -> Iterator[Section]:
+    fit = report.leader
+    report.table("contrasts", list(map(_flat, fit.contrasts)))
+    for between, question in _QUESTIONS.items():
+        # Where a bowl lies is not where its pack lives, and it would give a den away.
+        own = [each for each in fit.contrasts if each["between"] == between and each["measure"] not in bowl.CENTRE]
+        if not own and not (between == PERIODS and fit.periods):
+            continue
+        picture = report.folders[BEST if report.has_best_map else fit.name] / "map.png"
+        is_drawn = between == PERIODS and not report.sharing and picture.is_file()
+        content = {
+            "between": between,
+            "sentences": contrast_verdicts(own),
+            "rows": [each | {"measure": measure_name(each["measure"]), "is_clear": is_clear(each)} for each in own],
+            "picture": picture_address(picture) if is_drawn else None,
+        }
+        yield Section(between, question, "contrasts.html", content, label=between.title(), is_shareable=True)
+
+
+def population(report: Report) -> Iterator[Section]:
+    rows = report.leader.population
+    if any(each["n_packs"] > 1 for each in rows):
+        report.table("population", list(map(_flat, rows)))
+        content = {"rows": [each | {"measure": measure_name(each["measure"])} for each in rows]}
+        yield Section("population", "The population", "population.html", content, label="", is_shareable=True)
+
+
+def _flat(entry: dict[str, Any]) -> dict[str, Any]:
+    """With a column for each end of an interval."""
+    row: dict[str, Any] = {}
+    for key, value in entry.items():
+        if key == "values":
+            row |= dict(zip(("first_value", "second_value"), value, strict=True))
+        elif key.endswith("interval"):
+            row |= {
+                key.replace("interval", end): at for end, at in zip(("low", "high"), value or [None] * 2, strict=True)
+            }
+        else:
+            row[key] = value
+    return row

@@ -1,0 +1,104 @@
+"""What `analyse` makes of its best model: field maps, use at the study's places, and its scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..core.atomic import check_destination
+from ..core.errors import InputError, NoSolutionError, listed
+from ..core.parallel import on_root
+from ..inference.fit import Fit
+from ..inference.validation import BEST
+from ..landscape.places import PlaceLayer, Suggestion
+from ..outputs import field_maps as map_files
+from ..outputs import places as place_files
+from ..report.tables import forecast_verdicts
+from ..results.ranges import HomeRanges
+from ..results.solution import Solution
+from ..studyfile.definition import Definition
+from ..studyfile.later_fixes import read_later_fixes
+from ..studyfile.places import read_places
+from ..studyfile.scenarios import read_scenario
+from .maps import field_maps
+from .meshes import KeptMeshes
+from .places import places_of
+from .predict import forecast, require_room
+
+_MEETING_M, _MEETING_RADII = 100.0, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Sequels:
+    definition: Definition
+    output: Path
+    places: Sequence[PlaceLayer | Suggestion]
+    notes: Sequence[str]
+
+    @classmethod
+    def checked(cls, definition: Definition, output: Path) -> "Sequels":
+        """A fault in any of them is found before the fits, and not after. Every rank calls it."""
+        file, notes = definition.file, list[str]()
+
+        def read() -> tuple[list[PlaceLayer | Suggestion], list[str]]:
+            for period in file.keys.periods or [""]:
+                place_files.require_room_for_places(output / place_files.FOLDER / period, file.keys.places)
+                for model in definition.problems:
+                    check_destination(output / model / period / map_files.FOLDER, map_files.FILES + map_files.OF_FITS)
+            return read_places(file, definition.inputs.landscape, notes), notes
+
+        for name in () if file.keys.periods else file.keys.scenarios:
+            if name.casefold() in map(str.casefold, (BEST, *definition.problems)):
+                raise InputError(f"{file.place('scenarios', name)}: a model's folder has that name. Choose another.")
+            require_room(definition, name, output)
+            _require_readable(definition, name)
+        return cls(definition, output, *on_root(read))
+
+    def write_field_maps(self, mechanisms: Sequence[Solution], fit: Fit) -> None:
+        smallest_km2 = min(pack["area_50_km2"] for pack in fit.packs.values())
+        distance_m = min(_MEETING_M, float(f"{_MEETING_RADII * 1000 * np.sqrt(smallest_km2 / np.pi):.1g}"))
+        for each in (each for each in mechanisms if len(each.packs) > 1):
+            field_maps(each, self.output / fit.name / (each.period or "") / map_files.FOLDER, distance_m=distance_m)
+
+    def write_places(self, ranges: HomeRanges, model: str) -> list[str]:
+        """By one period's best map. Returns the warnings."""
+        if not self.places:
+            return []
+        fit = Fit.load(self.output / model / (ranges.solution.period or ""))
+        found = places_of(self.definition, self.places, ranges, fit, self.output, self.notes)
+        return [*self.notes, *(warning for each in found for warning in each.warnings)]
+
+    def write_forecasts(self, kept: KeptMeshes, model: str) -> tuple[dict[str, list[str]], list[str]]:
+        """Each one's verdicts, and the warnings. Every rank calls it."""
+        keys, verdicts, warnings = self.definition.file.keys, {}, []
+        if keys.periods and keys.scenarios:
+            folder = self.output / model / list(keys.periods)[-1]
+            return {}, [
+                f"A forecast starts from one period. For {listed(keys.scenarios)}, run predict --from {folder}."
+            ]
+        for name in keys.scenarios:
+            try:
+                changes = forecast(self.definition, kept, name, self.output / model, self.output).changes
+            except (InputError, NoSolutionError) as error:  # the other answers still stand
+                warnings.append(f'There is no forecast of "{name}". {error}')
+            else:
+                verdicts[name] = forecast_verdicts(changes)
+                warnings += [f'In "{name}": {warning}' for warning in changes["warnings"]]
+        return verdicts, warnings
+
+
+def _require_readable(definition: Definition, name: str) -> None:
+    """It must suit at least one of the models."""
+    errors = []
+    for problem in definition.chosen():
+        try:
+            values = dict.fromkeys(problem.model.keys(problem.pack_names), 1.0)
+            after = read_scenario(definition, name, replace(problem, values=values)).after
+        except InputError as error:
+            errors.append(error)
+        else:
+            on_root(partial(read_later_fixes, definition, name, after))
+            return
+    raise errors[0]
