@@ -20,9 +20,11 @@ dependencies:
   - matplotlib-base=3
   - contourpy=1
   - pillow
+  - font-ttf-noto-cjk
   # Rasters, vectors and tables
   - rasterio=1.5
   - affine=3
+  - netcdf4=1
   - geopandas-base=1
   - pyogrio=0.13
   - shapely=2

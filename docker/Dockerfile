@@ -1,5 +1,5 @@
-# From the repository's root:
-#   docker build -t fem-territory -f docker/Dockerfile .
+# It needs BuildKit, which is the default from Docker 23. From the repository's root:
+#   DOCKER_BUILDKIT=1 docker build -t fem-territory -f docker/Dockerfile .
 #   docker run --rm -u "$(id -u):$(id -g)" -v "$PWD:/data" fem-territory demo
 ARG BASE=debian:bookworm-slim
 FROM ${BASE}

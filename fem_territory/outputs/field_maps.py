@@ -14,6 +14,7 @@ from ..report.basemap import save
 from ..report.field_maps import meetings_picture, scent_picture, sureness_picture
 from ..results.field_maps import FieldMaps
 from ..results.geotiff import write_bands
+from ..results.ranges import GEOPACKAGE
 
 FOLDER, SUMMARY, FORMAT_VERSION = "maps", "field_maps.json", 1
 FILES = (
@@ -92,6 +93,6 @@ def _write_layers(maps: FieldMaps, path: Path) -> None:
     }
     try:
         for name, (frame, kind) in layers.items():
-            frame.to_file(path, driver="GPKG", layer=name, engine="pyogrio", geometry_type=kind, index=False)
+            frame.to_file(path, layer=name, geometry_type=kind, index=False, **GEOPACKAGE)
     except (DataSourceError, DataLayerError) as error:  # how GDAL reports a full disk
         raise OSError(str(error)) from error

@@ -24,6 +24,7 @@ from scipy.ndimage import gaussian_filter
 from ..core.arrays import Floats
 from ..landscape.barriers import lines_in
 from ..landscape.landscape import Landscape
+from .fonts import add_fallback_fonts
 
 BARRIER_KEY = "barrier"  # marks the lines that a legend should show
 
@@ -67,6 +68,7 @@ def new_map(landscape: Landscape, title: str, on: Axes | None = None) -> tuple[F
 
 def save(figure: Figure, path: Path | io.BytesIO, dpi: int = 300) -> None:
     """Save as PNG, SVG or PDF, cropped to what is drawn."""
+    add_fallback_fonts(figure)
     box = figure.get_tightbbox(FigureCanvasAgg(figure).get_renderer()).padded(0.1)  # "tight" would draw it all twice
     options = _OPTIONS[path.suffix if isinstance(path, Path) and path.suffix in _OPTIONS else ".png"]
     with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3

@@ -23,6 +23,7 @@ from ..results.scent import NodeFields
 from ..results.solution import Solution
 from .basemap import BARRIER_KEY, new_map, outline_of
 from .colours import pack_colours
+from .fonts import add_fallback_fonts
 
 _MOST_FIXES = 20_000
 MOST_IN_LEGEND = 12
@@ -122,3 +123,4 @@ def add_legend(axes: Axes, packs: tuple[Pack, ...], colours: Floats, key: list[A
     legend = axes.legend(handles=key, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
     for label in legend.get_texts():
         label.set_parse_math(False)
+    add_fallback_fonts(axes)

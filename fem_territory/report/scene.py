@@ -15,6 +15,7 @@ from ..results.density import Probe
 from ..results.solution import Solution
 from ..results.tint import tint
 from .colours import pack_colours
+from .fonts import font_file_for
 
 _VERTICES = 60_000  # a coarser mesh is refined for the view, to show the relief
 _MOST_LABELLED = 20
@@ -48,6 +49,7 @@ def view(solution: Solution, picture: str | os.PathLike[str] | None = None, exag
                 dens,
                 solution.pack_names,
                 font_size=20,
+                font_file=font_file_for("".join(solution.pack_names)),
                 shape_color="white",
                 shape_opacity=0.75,
                 always_visible=True,

@@ -21,6 +21,8 @@ from .periods import during, rows_of
 LEVELS = (0.5, 0.95)
 
 # Where the density is flat, the ground nearest the den counts as the range.
+# GDAL before 3.7, as in older QGIS, warns of version 1.4.
+GEOPACKAGE = {"driver": "GPKG", "engine": "pyogrio", "dataset_options": {"VERSION": "1.2"}}
 _TIE_BREAK = 1e-6
 
 
@@ -94,5 +96,5 @@ class HomeRanges:
 def write_features(path: Path, features: geopandas.GeoDataFrame) -> None:
     """A GeoPackage with one layer, which is named like the file."""
     memory = io.BytesIO()
-    features.to_file(memory, driver="GPKG", layer=path.stem, engine="pyogrio")
+    features.to_file(memory, layer=path.stem, **GEOPACKAGE)
     path.write_bytes(memory.getbuffer())
