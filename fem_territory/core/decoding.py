@@ -2,12 +2,17 @@
 
 import gzip
 import math
+import zipfile
 import zlib
+from collections.abc import Iterator
+from io import BufferedReader
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from charset_normalizer import CharsetMatch, from_bytes
 
-from .errors import InputError
+from .errors import InputError, listed
 
 # The commonest first. Left free, the detector takes a few Western accents for those of a rarer code page.
 _ENCODINGS = [
@@ -15,7 +20,9 @@ _ENCODINGS = [
     *("cp1252", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5", "mac_roman", "cp850"),
 ]
 _CHUNK = 1 << 24
-_LONGEST_MEAN_LINE = 1000  # bytes; with the limit on lines, it bounds what a zipped file may unpack to
+_KEPT_AT_ONCE = 1 << 28
+_LONGEST_MEAN_LINE = 20_000  # bytes
+_MOST_SWELLING = 100  # a table of places packs to a twentieth at best
 
 
 class TooLongError(InputError):
@@ -39,20 +46,52 @@ def read_text(path: Path, encoding: str | None = None, notes: list[str] | None =
 
 
 def _read_bytes(path: Path, max_lines: int) -> bytes:
-    chunks, newlines, returns = [], 0, 0
+    """A large file is measured before it is kept, so that one over the limit takes no memory."""
     try:
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            while chunk := stream.read(_CHUNK):
-                chunks.append(chunk)
-                newlines += (found := chunk.count(b"\n"))
-                returns += 0 if found else chunk.count(b"\r")
-                if max(newlines, returns, (len(chunks) - 1) * _CHUNK / _LONGEST_MEAN_LINE) > max_lines:
-                    raise TooLongError(f"{path} has more than {max_lines:,} lines. Check that it is the right file.")
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+        kept: list[bytes] | None = []
+        for count, chunk in enumerate(_chunks(path, max_lines)):
+            kept = [*kept, chunk] if kept is not None and count * _CHUNK < _KEPT_AT_ONCE else None
+        return b"".join(_chunks(path, max_lines) if kept is None else kept)
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read it ({reason}). Check the path and the file.") from error
-    return b"".join(chunks)
+
+
+def _chunks(path: Path, max_lines: int) -> Iterator[bytes]:
+    size, newlines, returns = 0, 0, 0
+    with path.open("rb") as file, _unpacked(path, file) as stream:
+        while chunk := stream.read(_CHUNK):
+            size += len(chunk)
+            newlines += (found := int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))))
+            returns += 0 if found else (found := chunk.count(b"\r"))
+            if max(newlines, returns) > max_lines:
+                raise TooLongError(f"{path} has more than {max_lines:,} lines. Check that it is the right file.")
+            is_wide = size > _CHUNK + _LONGEST_MEAN_LINE * max(newlines, returns)
+            if is_wide or (not found and len(chunk) == _CHUNK):
+                raise InputError(
+                    f"{path} has lines far longer than a table's: the limits are {_CHUNK >> 20} MB for one, and "
+                    f"{_LONGEST_MEAN_LINE:,} bytes on average. Check that it is the right file, or drop some columns."
+                )
+            if stream is not file and size > _KEPT_AT_ONCE + _MOST_SWELLING * file.tell():
+                raise InputError(
+                    f"{path} unpacks to over {_MOST_SWELLING} times its size, which is the limit. "
+                    "Check that it is the right file, or unpack it yourself."
+                )
+            yield chunk
+
+
+def _unpacked(path: Path, file: BufferedReader) -> Any:
+    start = file.peek(4)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=file)
+    if not (start.startswith(b"PK") and path.suffix.lower() == ".zip"):
+        return file
+    archive = zipfile.ZipFile(file)
+    names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
+    tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))] or names
+    if len(tables) != 1:
+        raise InputError(f"{path} holds {listed(tables) or 'nothing'}. Unzip it, and name the files that you mean.")
+    return archive.open(tables[0])
 
 
 def _detected(path: Path, data: bytes, notes: list[str]) -> str:

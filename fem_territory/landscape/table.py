@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from pyproj import CRS
 from ..core.arrays import Ints
 from ..core.errors import InputError, choices
 
+UNSET = ("", "na", "n/a", "nan", "null")
 _TOTALS = ("total", "totals", "grand total", "sum", "summe")
 
 
@@ -63,6 +64,7 @@ class Table:
     lines: Ints
     title: list[list[str]] = field(default_factory=list)  # the rows above the header
     crs: CRS | None = None  # of a vector file, whose points are the first two columns
+    has_quoted_na: bool | None = None  # known only of a file that quotes all its text
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -134,4 +136,4 @@ def tidied(table: Table) -> Table:
         raise InputError(f"{table.path} holds no rows of data. It needs a header, and then a row for each place.")
     if keep.all():
         return table
-    return Table(table.path, table.header, cells[keep], table.lines[keep], table.title, table.crs)
+    return replace(table, cells=cells[keep], lines=table.lines[keep])

@@ -17,6 +17,8 @@ from .raster import Raster, apply
 MAX_DEPTH_PIXELS = 3
 # ...and while all the voids together take no more than this share of the study area.
 MAX_SHARE = 0.02
+# Seams and specks, whose every pixel touches a value, may take this share.
+MAX_THIN_SHARE = 0.2
 _WIDTH = 2 * MAX_DEPTH_PIXELS + 1
 _STRIP_PIXELS = 4_000_000
 
@@ -64,13 +66,15 @@ def nearest_values(empty: Bools) -> tuple[Ints, ...] | slice:
 
 
 def _refuse_large(raster: Raster, empty: Bools, under_area: Bools, share: float, label: str) -> None:
-    large, is_deep = np.zeros(empty.shape, np.uint8), False
+    large, is_deep, is_thin = np.zeros(empty.shape, np.uint8), False, True
     for own, wide, within in strips(empty.shape, _WIDTH):
         if empty[wide].any():
             deep = ndimage.minimum_filter(empty[wide], _WIDTH, mode="nearest")
             is_deep |= bool((deep[within] & under_area[own]).any())
+            if is_thin and share > MAX_SHARE:
+                is_thin = not (ndimage.minimum_filter(empty[wide], 3, mode="nearest")[within] & under_area[own]).any()
             large[own] = ndimage.binary_propagation(deep, np.ones((3, 3)), empty[wide])[within]
-    if not is_deep and share <= MAX_SHARE:
+    if not is_deep and share <= (MAX_THIN_SHARE if is_thin else MAX_SHARE):
         return
     row, column = np.unravel_index(((large.view(bool) if is_deep else empty) & under_area).argmax(), empty.shape)
     x, y = apply(raster.grid, np.array([[column + 0.5, row + 0.5]]))[0]

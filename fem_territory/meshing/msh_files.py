@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 from pathlib import Path
 
 import meshio
@@ -18,7 +20,7 @@ def read_msh(path: Path, place: str, crs: CRS, working_crs: CRS) -> tuple[Mesh, 
     """The file's triangles and the ground that they cover. meshio reads it, since gmsh would run any script in it."""
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            found = meshio.gmsh.read(path)
+            found = _without_groups(path)
         blocks = [block for block in found.cells if block.dim > 1]
         used, corners = np.unique(np.vstack([block.data[:, :3] for block in blocks]), return_inverse=True)
         points = transform(found.points[used, :2].astype(float), crs, working_crs)
@@ -48,3 +50,11 @@ def read_msh(path: Path, place: str, crs: CRS, working_crs: CRS) -> tuple[Mesh, 
             f"{place}: the triangles of {path} overlap, or fall into separate parts. Make them one surface."
         )
     return mesh, area.simplify(1e-6)
+
+
+def _without_groups(path: Path) -> meshio.Mesh:
+    """meshio fails where only some cells are in a physical group, as with Mesh.SaveAll."""
+    with tempfile.TemporaryFile() as copy:
+        copy.write(re.sub(rb"(?s)\$(Entities|PhysicalNames)\s.*?\$End\1\s+", b"", path.read_bytes()))
+        copy.seek(0)
+        return meshio.gmsh.main.read_buffer(copy)

@@ -34,6 +34,7 @@ def describe(definition: Definition) -> dict[str, Any]:
     places = read_places(definition.file, landscape, notes)
     ranges = {name: _value_range(landscape, name) for name in landscape.layers}
     used, dropped = (len(fixes), dict(fixes.dropped)) if fixes else (0, {})
+    mean_xy = fixes.points.mean(axis=0).tolist() if fixes else None
     counts = np.bincount(fixes.pack if fixes else np.empty(0, int), minlength=len(inputs.packs))
     return {
         "crs": crs_name(landscape.crs),
@@ -45,7 +46,7 @@ def describe(definition: Definition) -> dict[str, Any]:
             barrier.name: float(shapely.length(shapely.intersection(barrier.closed_lines, landscape.area)).sum()) / 1000
             for barrier in landscape.barriers
         },
-        "fixes": {"read": used + sum(dropped.values()), "used": used, "dropped": dropped},
+        "fixes": {"read": used + sum(dropped.values()), "used": used, "dropped": dropped, "mean_xy": mean_xy},
         "packs": {
             pack.name: {"n_fixes": int(count), "den": list(pack.den), "den_source": pack.den_source, "size": pack.size}
             for pack, count in zip(inputs.packs, counts, strict=True)

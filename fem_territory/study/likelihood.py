@@ -44,7 +44,7 @@ def score(
         raise InputError(f"{per_fix} is the table of fixes itself. Give --per-fix another name.")
     landscape = solution.landscape
     columns = Columns("--{}", pack, x, y, None if crs is None else parse_crs(crs, "--crs"), time=())
-    reader = FixReader(columns, landscape.crs, landscape.area, sheet)
+    reader = FixReader(columns, landscape.crs, landscape.area, sheet, known_packs=tuple(solution.pack_names))
     is_whole = per_fix is not None
     table = table_of_frame(fixes) if isinstance(fixes, DataFrame) else reader.table(Path(fixes), as_text=is_whole)
     found = reader.fixes_in(table)

@@ -16,10 +16,11 @@ from pyproj import CRS
 from ..core.decoding import read_text
 from ..core.errors import InputError, choices
 from ..landscape.crs import parse_crs
+from ..landscape.readers.archives import is_data_file
+from ..landscape.readers.raster_files import TILE_SUFFIXES
 from .keys.sections import MeshKeys, StudyKeys, parse_petsc_options
 
 _LONGEST_PATH = 2000
-_TILE_SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".img", ".dem", ".dt1", ".dt2", ".bil")
 # In "data\new.tif" TOML would see a new line.
 _WINDOWS_PATH = re.compile(r'(?<=[=\[,])\s*"[\w .:-]+\\[\w .*\\-]+\.[A-Za-z]{2,7}"')
 _TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'", 0x2212: "-", 0xA0: " ", 0x3000: " "}
@@ -54,7 +55,8 @@ class StudyFile:
             pattern = os.path.join(glob.escape(str(self.path.parent)), name)
             found = [] if path.exists() else sorted(map(Path, glob.glob(pattern)))
             if path.is_dir():
-                found = sorted(tile for tile in path.iterdir() if tile.suffix.lower() in _TILE_SUFFIXES)
+                found = sorted(tile for tile in path.iterdir() if is_data_file(tile.name, TILE_SUFFIXES))
+                found = found or sorted(tile for tile in path.iterdir() if is_data_file(tile.name, [".zip"]))
             paths += found or [path]
         return tuple(dict.fromkeys(paths))
 

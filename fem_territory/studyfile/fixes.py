@@ -31,8 +31,9 @@ def reader_for(file: StudyFile, keys: TableKeys, section: str, frame: DemFrame, 
             raise InputError(
                 f"{file.place(section, 'file')}: there is no {path}. Paths are relative to the study file."
             )
-    sheet = keys.sheet or keys.layer
-    return FixReader(columns, frame.crs, frame.ground, sheet, keys.encoding, file.keys.limits.fixes, notes)
+    sheet, limit, members = keys.sheet or keys.layer, file.keys.limits.fixes, getattr(keys, "members", None)
+    known = (*file.keys.packs, *(members if isinstance(members, dict) else ()))
+    return FixReader(columns, frame.crs, frame.ground, sheet, keys.encoding, limit, notes, known)
 
 
 def read_fixes(file: StudyFile, keys: FixesKeys, frame: DemFrame, notes: list[str]) -> Fixes:

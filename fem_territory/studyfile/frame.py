@@ -11,6 +11,8 @@ from .file import StudyFile
 from .fixes import reader_for
 from .sources import EVERYWHERE, DemFrame, dem_source
 
+_SAMPLE = 2000
+
 
 def read_frame(file: StudyFile) -> DemFrame:
     if file.keys.landscape.dem is None:
@@ -41,7 +43,7 @@ def _crs_of_fixes(file: StudyFile) -> CRS:
         raise InputError(f'{file.place("landscape")}: with no dem and no fixes it needs a crs, such as "EPSG:32612".')
     reader = reader_for(file, keys, "fixes", DemFrame(WGS84, WGS84, EVERYWHERE), [])
     table = reader.table(file.locate_all(keys.file)[0])
-    own = reader.columns.coordinates(table)[2]
+    own = reader.stated_crs(table)
     if own is None:
         raise InputError(
             f"{table.path}: nothing says which CRS its coordinates are in, and there is no DEM to tell from. "
@@ -66,4 +68,40 @@ def _working_crs(file: StudyFile, footprint: shapely.Geometry, dem_crs: CRS) -> 
     lon, lat = transform(centre, dem_crs, WGS84)[0]
     if not (abs(lat) <= 90 and abs(lon) <= 360):
         raise InputError(f'{file.place("landscape", "dem")}: its coordinates are not in "{dem_crs.name}". Set its crs.')
-    return utm_zone(lon, lat)
+    middle = utm_zone(lon, lat)
+    edge = transform(shapely.get_coordinates(shapely.segmentize(footprint, footprint.length / 16)), dem_crs, WGS84)
+    if not np.isfinite(edge).all() or len({_zone_number(*point) for point in edge}) == 1:
+        return middle
+    return _zone_of_fixes(file, footprint, dem_crs, middle)
+
+
+def _zone_number(lon: float, lat: float) -> tuple[float, bool]:
+    return (lon + 180) % 360 // 6, lat >= 0
+
+
+def _zone_of_fixes(file: StudyFile, footprint: shapely.Geometry, dem_crs: CRS, middle: CRS) -> CRS:
+    """On a DEM that spans several. The zone of its middle stays where the study may have coordinates in that."""
+    keys = file.keys
+    if keys.fixes is None or (keys.mesh.file and not keys.mesh.crs):
+        return middle
+    reader = reader_for(file, keys.fixes, "fixes", DemFrame(WGS84, WGS84, EVERYWHERE), [])
+    try:
+        table = reader.table(file.locate_all(keys.fixes.file)[0])
+        if reader.stated_crs(table) is None:
+            return middle
+        raw, crs = reader.raw_points(table)
+    except InputError:  # which reading them in earnest will report
+        return middle
+    sample = raw[:: 1 + len(raw) // _SAMPLE]
+    sample = sample[shapely.intersects_xy(footprint, *transform(sample, crs, dem_crs).T)]
+    if not len(sample):
+        return middle
+    centre = np.quantile(transform(sample, crs, WGS84), [0.5], axis=0, method="lower")
+    own = utm_zone(*centre[0])
+    places = np.reshape([pack.den for pack in keys.packs.values() if pack.den], (-1, 2))
+    if keys.landscape.bounds:
+        places = np.vstack([places, np.reshape(keys.landscape.bounds, (2, 2)).mean(axis=0)])
+    if len(places):
+        return min(middle, own, key=lambda zone: np.linalg.norm(places - transform(centre, WGS84, zone), axis=1).min())
+    may_have_coordinates = keys.scenarios or keys.dens
+    return middle if may_have_coordinates and is_true_to_scale(middle, transform(centre, WGS84, middle)[0]) else own

@@ -13,6 +13,7 @@ from .file import StudyFile
 from .keys.base import DemKeys, LayerKeys, VectorKeys
 
 EVERYWHERE = shapely.box(-1e8, -1e8, 1e8, 1e8)
+_WIDEST_DEGREES = 240  # around a footprint that one projection can still show
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class DemFrame:
         """Roughly the footprint, in the working CRS."""
         if self.bounds:
             return shapely.box(*self.bounds)
+        if self.dem_crs.is_geographic and self.footprint.length > _WIDEST_DEGREES:
+            return EVERYWHERE
         corners = shapely.get_coordinates(transform_shape(self.footprint, self.dem_crs, self.crs))
         return shapely.multipoints(corners[np.isfinite(corners).all(axis=1)]).convex_hull
 

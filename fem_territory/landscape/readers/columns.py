@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Literal
 
 from pyproj import CRS
@@ -18,8 +19,34 @@ _DEGREES = (
     ("lat", "latitude", "locationlat", "gpslatitude", "gpslat", "decimallatitude", "latdd"),
 )
 _METRES = (
-    ("easting", "east", "utmeasting", "utmx", "utme", "xutm", "xcoord", "xcoordinate", "pointx", "gpsutmeasting"),
-    ("northing", "north", "utmnorthing", "utmy", "utmn", "yutm", "ycoord", "ycoordinate", "pointy", "gpsutmnorthing"),
+    (
+        "easting",
+        "east",
+        "utmeasting",
+        "utmx",
+        "utme",
+        "xutm",
+        "xcoord",
+        "xcoordinate",
+        "pointx",
+        "gpsutmeasting",
+        "xkm",
+        "eastingkm",
+    ),
+    (
+        "northing",
+        "north",
+        "utmnorthing",
+        "utmy",
+        "utmn",
+        "yutm",
+        "ycoord",
+        "ycoordinate",
+        "pointy",
+        "gpsutmnorthing",
+        "ykm",
+        "northingkm",
+    ),
 )
 _VAGUE_PACKS = ("id", "name")  # which may just as well number the rows
 _PACKS = (
@@ -30,13 +57,48 @@ _PACKS = (
     ("animal", "animalid", "animalname", "individual", "individualid", "bird"),
     ("devicename",),
     ("collar", "collarid", "collarcode", "deviceid", "tagid", "taglocalidentifier"),
+    ("ptt", "pttid", "deployid", "platformid", "gpxtrack", "kmlfolder"),
     _VAGUE_PACKS,
 )
 _TIMESTAMPS = ("timestamp", "datetime", "gpsfixtime", "acquisitiontime", "t")
 _DATES_AND_CLOCKS = (("utcdate", "utctime"), ("gmtdate", "gmttime"), ("date", "time"), ("date", "hour"))
+_DAYS_OF_YEAR = ("dayofyear", "doy", "yday", "julianday", "jday", "juliandate", "julian")
 _TIME_LIKE = re.compile(r"^(date|datum|fecha|when)|(date|datetime|timestamp|(local|fix|utc|gmt|gps|lmt)time)$")
 VISIBLE, VALID = "visible", "manuallymarkedvalid"
 OUTLIER_FLAGS = ("manuallymarkedoutlier", "algorithmmarkedoutlier", "importmarkedoutlier", "outlier")
+PREDEPLOYMENT, DEPLOYED = ("predeploymentdata", "predeployment", "predeploy"), ("deployed", "isdeployed", "onanimal")
+DEPLOYMENT = (
+    ("deployondate", "deployontimestamp", "deploymentstart", "deploymentdate", "deploydate"),
+    ("deployoffdate", "deployofftimestamp", "deploymentend"),
+)
+ARGOS_CLASSES = (
+    *("lc", "argoslc", "class", "locclass", "locationclass", "argosclass", "argoslocationclass"),
+    *("quality", "locquality", "locationquality", "argosquality", "argoslocationquality"),
+)
+HEMISPHERES = (
+    *("ns", "ew", "northsouth", "eastwest", "nsindicator", "ewindicator", "hemisphere"),
+    *(
+        name
+        for axis in ("lat", "latitude", "lon", "long", "longitude")
+        for word in ("hem", "hemi", "hemisphere", "dir", "direction", "ref", "ns", "ew")
+        for name in (axis + word, word + axis)
+    ),
+)
+ZONES = ("utmzone", "gpsutmzone", "zoneutm", "utmzonenumber", "zonenumber", "zone")
+BANDS = ("utmband", "zoneletter", "utmzoneletter", "latitudeband", "band", "utmhemisphere", "hemisphere", "ns")
+GEOMETRIES = (
+    "wkt",
+    "geometry",
+    "geom",
+    "thegeom",
+    "wkbgeometry",
+    "wktgeom",
+    "geometrywkt",
+    "geomwkt",
+    "stastext",
+    "geo",
+)
+_ROW_NUMBERS = ("", "1", "unnamed0", "fid", "objectid")
 SIZES = ("size", "packsize", "groupsize")
 
 
@@ -53,6 +115,9 @@ class Columns:
     date_order: str | None = None
 
     def is_header(self, row: Sequence[str]) -> bool:
+        return self.names_axes(row) or not set(GEOMETRIES).isdisjoint(map(_key, row))
+
+    def names_axes(self, row: Sequence[str]) -> bool:
         keys = set(map(_key, row))
         return all(
             matching(row, stated)
@@ -65,6 +130,7 @@ class Columns:
         """Whether the column may be wanted as it is written, like a pack called 007."""
         stated = [name for name in (self.pack, *(self.time or ())) if name]
         wanted = (*(name for group in _PACKS for name in group), "timestamp", VISIBLE, VALID, *OUTLIER_FLAGS, *SIZES)
+        wanted += (*PREDEPLOYMENT, *DEPLOYED, *DEPLOYMENT[0], *DEPLOYMENT[1], *ARGOS_CLASSES, *GEOMETRIES)
         return _key(heading) in wanted or any(matching([heading], name) for name in stated)
 
     def coordinates(self, table: Table) -> tuple[int, int, CRS | None]:
@@ -94,7 +160,8 @@ class Columns:
                 found = [index for index in found if 2 * len(table.distinct(index)[1]) <= len(table)]
             if found:
                 return self._only(table, found, "pack")
-        if collar_name(table) or len(table.header) <= 2 + max(map(len, time_options(table)), default=0):
+        aside = find(table, (*_ROW_NUMBERS, *HEMISPHERES, *ZONES, *BANDS, *GEOMETRIES))
+        if collar_name(table) or len(table.header) - len(aside) <= 2 + max(map(len, time_options(table)), default=0):
             return None
         none = "false" if setting.startswith("[") else '""' if self.time != () else None  # scoring has no such choice
         raise InputError(
@@ -131,6 +198,14 @@ def time_options(table: Table) -> list[tuple[str, ...]]:
     for names in (*((name,) for name in _TIMESTAMPS), *_DATES_AND_CLOCKS, ("date",), ("time",)):
         if all(found := [find(table, [name]) for name in names]):
             options.append(tuple(table.header[indices[0]] for indices in found))
+    for date in (*(("year", day) for day in _DAYS_OF_YEAR), ("year", "month", "day")):
+        clock = list(takewhile(lambda name: find(table, [name]), ("hour", "minute", "second")))
+        if all(
+            found := [find(table, [name]) for name in (*date, *(clock or ["time"] * len(find(table, ["time"])[:1])))]
+        ):
+            # Before a lone "time", which is then only the time of day.
+            at = len(options) - bool(options and _key(options[-1][0]) == "time")
+            options.insert(at, tuple(table.header[indices[0]] for indices in found))
     return options or [(heading,) for heading in table.header if _TIME_LIKE.search(_key(heading))]
 
 

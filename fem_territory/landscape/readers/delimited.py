@@ -15,10 +15,12 @@ import pandas as pd
 
 from ...core.decoding import read_text
 from ...core.errors import InputError
-from ..table import Layout, Table
+from ..table import Layout, Table, fold
+from .geometries import R_POINT
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 200_000
+_NUMBERING = re.compile(r"(id|no|nr|num|number|n|row|index|fix|record|#)\.?$")
 _NO_NUMBER = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A"]
 
 
@@ -35,7 +37,12 @@ class _Start:
 def read_delimited(path: Path, layout: Layout, notes: list[str]) -> Table:
     text = read_text(path, layout.encoding, notes, layout.max_rows + _SAMPLE_ROWS)
     start = _find_start(path, text[:_SAMPLE_CHARACTERS], layout)
+    if (mended := _as_r_meant(text, start)) is not text:
+        text, start = mended, _find_start(path, mended[:_SAMPLE_CHARACTERS], layout)
     header, sample = [name.strip() for name in start.rows[start.header]], start.rows[start.header + 1 :]
+    is_quoted = _line(text, start, 0).startswith('"')
+    if _has_row_names(start, is_quoted and _line(text, start, 1).startswith('"')):
+        header.insert(0, "")
     while header and not header[-1]:
         header.pop()
     skipped = start.line_ends[start.header]
@@ -43,11 +50,42 @@ def read_delimited(path: Path, layout: Layout, notes: list[str]) -> Table:
     if not body or body.isspace():
         raise InputError(f"{path} holds no rows of data. It needs a header, and then a row for each place.")
     cells = _parse(path, body, skipped, start, header, layout, max(map(len, [header, *sample])) + 1)
-    table = Table(
-        path, header, cells.iloc[:, : len(header)], skipped + 1 + np.arange(len(cells)), start.rows[: start.header]
-    )
+    lines, title = skipped + 1 + np.arange(len(cells)), start.rows[: start.header]
+    has_quoted_na = '"NA"' in body if is_quoted and '"' in body[:_SAMPLE_CHARACTERS] else None
+    table = Table(path, header, cells.iloc[:, : len(header)], lines, title, has_quoted_na=has_quoted_na)
     _require_whole_rows(table, cells, body, start.separator)
     return table
+
+
+def _line(text: str, start: _Start, below: int) -> str:
+    """The header's, or one below it."""
+    lines = text[:_SAMPLE_CHARACTERS].split("\n")[start.line_ends[start.header] - 1 :]
+    return lines[below] if below < len(lines) else ""
+
+
+def _as_r_meant(text: str, start: _Start) -> str:
+    """R leaves the separator unquoted in a geometry, and in a time."""
+    header, rows = start.rows[start.header], [row for row in start.rows[start.header + 1 :] if row]
+    if start.separator in ", " and any(
+        cell.startswith("c(") and not cell.endswith(")") for row in rows for cell in row
+    ):
+        text = re.sub(rf'(?<![\w"])({R_POINT})', r'"\1"', text)
+    is_split = start.separator == " " and any(len(row) > len(header) for row in rows)
+    if is_split and not {"date", "time"} <= set(map(fold, header)):
+        text, count = re.subn(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:)", "T", before := text)
+        text = text if count else before
+    return text
+
+
+def _has_row_names(start: _Start, is_quoted: bool) -> bool:
+    """R's write.table starts each row with its name, and gives those no heading."""
+    header, rows = start.rows[start.header], [row for row in start.rows[start.header + 1 :] if row]
+    rows = rows[:-1] or rows  # the last may be cut short
+    names = {row[0] for row in rows}
+    if not (header[-1] and any(row[-1] for row in rows) and all(len(row) == len(header) + 1 for row in rows)):
+        return False
+    is_numbered = all(map(str.isdecimal, names)) and not _NUMBERING.search(fold(header[0]))
+    return len(names) == len(rows) and (is_numbered or (is_quoted and len(rows) > 2))
 
 
 def _find_start(path: Path, sample: str, layout: Layout) -> _Start:

@@ -8,20 +8,22 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from ...core.arrays import Bools, Floats, Ints
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, listed
-from ..crs import transform, transform_many
+from ..crs import transform_many
 from ..fixes import Fixes, joined, numbered
-from ..table import Layout, Table, fold
-from .columns import OUTLIER_FLAGS, VALID, VISIBLE, Columns, collar_name, find, time_options
+from ..table import Layout, Table
+from .columns import GEOMETRIES, Columns, collar_name, find, time_options
+from .flags import marked_rows
+from .geometries import with_points
 from .numbers import readings
+from .pack_names import names_in, names_of_files, note_namesakes
+from .places import Ground
 from .tables import read_table
+from .time_faults import without_rollover
 from .times import TimeError, parse_times
+from .zones import zones_of
 
-_TRUE = ("true", "t", "yes", "y", "1", "1.0", "1,0", "-1", "x", "wahr", "vrai", "vero", "verdadero", "ja", "oui")
-_FALSE = ("false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso", "nein", "non")
-_UNSET = ("", "na", "n/a", "nan", "null")
-_SAMPLE = 2000
 _FAR_AWAY_M = 4e7
 
 
@@ -34,15 +36,26 @@ class FixReader:
     encoding: str | None = None
     max_rows: int = Layout.max_rows
     notes: list[str] = field(default_factory=list)
+    known_packs: tuple[str, ...] = ()  # which settle whether NA is a name
+    file_names: Mapping[Path, str] = field(default_factory=dict)  # of packs, for the files that are one animal each
 
     def read(self, paths: Sequence[Path], further: Mapping[str, str] | None = None) -> Fixes:
         """`further` names columns to keep, each with the setting that asks for it."""
         parts: list[Fixes] = []
+        earlier_notes = len(self.notes)
+        file_names = dict(zip(paths, names_of_files(paths, self.known_packs), strict=True))
         for path in paths:
-            reader = replace(self, max_rows=self.max_rows - sum(len(part.origins) for part in parts))
+            rows_left = self.max_rows - sum(len(part.origins) for part in parts)
+            reader = replace(self, max_rows=rows_left, file_names=file_names)
             table = reader.table(path)
             parts.append(replace(reader.fixes_in(table), tables=(table.only(further),) if further else ()))
         fixes = joined(parts)
+        if len(paths) > 1 and "NA" in set(fixes.names) - set(self.known_packs) and "no pack name" in fixes.dropped:
+            del self.notes[earlier_notes:]  # what is a name in one file is a name in all
+            self.notes.append('"NA" was taken as a pack of that name. If it is none, list the true ones in [packs].')
+            return replace(self, known_packs=(*self.known_packs, "NA")).read(paths, further)
+        named = zip(file_names.items(), parts, strict=False)
+        note_namesakes([(path, name) for (path, name), part in named if part.names == (name,)], self.notes)
         if not len(fixes):
             setting, reasons = self.columns.setting.format("x"), describe_dropped(fixes.dropped)
             raise InputError(f"{paths[0]}: every row is left out: {reasons}. Check {setting} and y.")
@@ -52,39 +65,65 @@ class FixReader:
         """The table, with its coordinates as numbers where they plainly are, and otherwise all as text."""
         layout = Layout(self.columns.is_header, sheet=self.sheet, encoding=self.encoding, max_rows=self.max_rows)
         if as_text:
-            return read_table(path, layout, self.notes)
-        table = read_table(path, replace(layout, is_text=self.columns.is_text), self.notes)
-        x, y, crs = self.columns.coordinates(table)
-        if (points := _parsed(table, x, y)) is not None and self.lands(points, crs or self.working_crs):
+            return self.with_axes(read_table(path, layout, self.notes))
+        table = self.with_axes(read_table(path, replace(layout, is_text=self.columns.is_text), self.notes))
+        x, y, _ = self.columns.coordinates(table)
+        if _parsed(table, x, y) is not None and (table.crs is not None or self._suits(table)):
             return table
-        return read_table(path, layout, [])
+        return self.with_axes(read_table(path, layout, []))
+
+    def with_axes(self, table: Table) -> Table:
+        """With columns of x and y, where it has only one of geometries."""
+        if self.columns.names_axes(table.header) or not (found := find(table, GEOMETRIES)):
+            return table
+        return with_points(table, found[0], [] if self.columns.crs else self.notes)
+
+    def stated_crs(self, table: Table) -> CRS | None:
+        """As the user, the file, the headings or a column of UTM zones give it."""
+        x, y, crs = self.columns.coordinates(table)
+        if crs is None and (zones := zones_of(table)) and zones.is_plain:
+            points = _parsed(table, x, y)
+            northings = (readings(table, (x, y))[0] if points is None else points)[:, 1]
+            return None if np.isnan(northings).all() else zones.crs(float(np.nanmedian(northings)))
+        return crs
 
     def raw_points(self, table: Table) -> tuple[Floats, CRS]:
-        """The coordinates as they are written, and their CRS."""
-        x, y, stated_crs = self.columns.coordinates(table)
-        crs = stated_crs or self.working_crs
-        if (points := _parsed(table, x, y)) is not None:
-            return points, crs
-        options = readings(table, (x, y))
-        return next((points for points in options if self.lands(points, crs)), options[0]), crs
+        """The coordinates, with NaN for those of a failed fix, and their CRS."""
+        x, y, stated = self.columns.coordinates(table)
+        if stated is None and self.working_crs.is_geographic:
+            stated = self.stated_crs(table)
+        crs, ground = stated or self.working_crs, Ground(self.ground, self.working_crs)
+        options = readings(table, (x, y)) if (numbers := _parsed(table, x, y)) is None else [numbers]
+        meant = [(ground.meant(table, (x, y), each, stated, notes := list[str]()), notes) for each in options]
+        # A reading that needs nothing assumed comes first: 502.500 may be in thousands, or in kilometres.
+        points, notes = min(meant, key=lambda each: (len(meant) > 1 and not ground.share(each[0], crs), len(each[1])))
+        self.notes.extend(notes)
+        return points, crs
 
     def lands(self, points: Floats, crs: CRS) -> bool:
         """Whether any of the points is where they should be."""
-        sample = points[:: 1 + len(points) // _SAMPLE].astype(float)
-        return bool(shapely.intersects_xy(self.ground, *transform(sample, crs, self.working_crs).T).any())
+        return Ground(self.ground, self.working_crs).share(points, crs) > 0
 
     def fixes_in(self, table: Table) -> Fixes:
+        table = self.with_axes(table)
         raw, crs = self.raw_points(table)
         names, pack = numbered(*self._packs(table))
-        fixes = Fixes(names, pack, raw, np.arange(len(raw)), {}, self._times(table), table.origins)
-        # A collar writes a failed fix as zeros.
-        is_failed = ~np.isfinite(raw[:, 0] + raw[:, 1]) | ((raw[:, 0] == 0) & (raw[:, 1] == 0))
-        fixes = fixes.without(is_failed, "no coordinates")
-        fixes = fixes.without(_flagged(table)[fixes.rows], "flagged as an outlier")
+        times = self._times(table, pack)
+        fixes = Fixes(names, pack, raw, np.arange(len(raw)), {}, times, table.origins)
+        fixes = fixes.without(~np.isfinite(raw[:, 0] + raw[:, 1]), "no coordinates")
+        for is_marked, reason in marked_rows(table, times, self.notes):
+            fixes = fixes.without(is_marked[fixes.rows], reason) if is_marked.any() else fixes
         fixes = fixes.without(fixes.pack < 0, "no pack name")
+        ground = Ground(self.ground, self.working_crs)
+        is_astray = len(fixes) and not ground.share(fixes.points, crs)
+        if is_astray and (mistake := ground.mistake(fixes.points, crs, self.columns.setting)):
+            raise InputError(f"{table.path}: its places are outside the study's region. {mistake}")
         points = transform_many(fixes.points, crs, self.working_crs)
         if crs.is_geographic:  # a projection cannot reach the far side of the Earth, where a collar may have been made
-            points[~np.isfinite(points).all(axis=1) & (np.abs(fixes.points) <= (180, 90)).all(axis=1)] = _FAR_AWAY_M
+            is_lost = ~np.isfinite(points[:, 0] + points[:, 1]) | (np.abs(fixes.points[:, 1]) > 90)
+            is_place = (np.abs(fixes.points[is_lost]) <= (360, 90)).all(axis=1, keepdims=True)
+            points = points.copy() if points is fixes.points else points
+            points[is_lost] = np.where(is_place, _FAR_AWAY_M, np.inf)
         if (lost := ~np.isfinite(points[:, 0] + points[:, 1])).any():
             x, y = fixes.points[lost.argmax()]
             raise InputError(
@@ -93,16 +132,24 @@ class FixReader:
             )
         return replace(fixes, points=points)
 
+    def _suits(self, table: Table) -> bool:
+        """Whether the numbers as parsed are the ones meant, so that the file need not be read again as text."""
+        x, y, crs = self.columns.coordinates(table)
+        sample = table.cells.iloc[:: 1 + len(table) // 2000, [x, y]].to_numpy(float)
+        return self.lands(sample, crs or self.working_crs)
+
     def _packs(self, table: Table) -> tuple[Ints, list[str]]:
         column = self.columns.pack_column(table)
         if column is not None:
-            return table.distinct(column)
-        name = collar_name(table) or table.path.name.partition(".")[0]
+            return names_in(table, column, self.known_packs, self.notes)
+        name = (
+            collar_name(table) or self.file_names.get(table.path) or names_of_files([table.path], self.known_packs)[0]
+        )
         if self.columns.pack is None:
             self.notes.append(f'{table.path.name} has no column of packs, so it is all taken as one: "{name}".')
         return np.zeros(len(table), int), [name]
 
-    def _times(self, table: Table) -> Floats | None:
+    def _times(self, table: Table, pack: Ints) -> Floats | None:
         """Times that nobody asked for are used where they can be read, and never stop the run."""
         columns, setting = self.columns, self.columns.setting.format("time")
         stated = [table.column(name, setting) for name in columns.time or ()]
@@ -115,8 +162,9 @@ class FixReader:
                     f"Name the column in {setting}, or set it to [] if they are independent."
                 )
             return None
+        headings, doubts = [table.header[column] for column in wanted], list[str]()
         try:
-            times = parse_times([table.raw(column) for column in wanted], columns.date_order)
+            times = parse_times([table.raw(column) for column in wanted], columns.date_order, headings, doubts)
         except TimeError as error:
             cell = " ".join(table.text(column)[error.index] for column in wanted)
             problem = f'{table.place(error.index)}: "{cell}" {error}'
@@ -124,6 +172,8 @@ class FixReader:
                 raise InputError(f"{problem}, or set {setting} = [] to use no times.") from None
             self.notes.append(f"{problem}. Until then, no times are used, so intervals may be far too narrow.")
             return None
+        times, doubt = without_rollover(times, pack)
+        self.notes.extend(f"{table.path.name}: {listed(headings)} {each}" for each in (*doubts, doubt) if each)
         return None if np.isnan(times).all() else times
 
 
@@ -135,20 +185,3 @@ def _parsed(table: Table, *columns: int) -> Floats | None:
     """The columns' numbers, where the reader has already found them to be such."""
     values = [table.raw(column) for column in columns]
     return np.column_stack(values).astype(float, copy=False) if all(v.dtype.kind in "fi" for v in values) else None
-
-
-def _flagged(table: Table) -> Bools:
-    """Movebank's rule: a row is out where it is not visible, or is marked as an outlier and not as valid."""
-
-    def says(keys: Sequence[str], words: Sequence[str]) -> Bools:
-        rows = np.zeros(len(table), bool)
-        for column in find(table, keys):
-            codes, cells = table.distinct(column)
-            for code, cell in enumerate(cells):
-                if fold(cell) not in (*_TRUE, *_FALSE, *_UNSET):
-                    place, heading = table.place((codes == code).argmax()), table.header[column]
-                    raise InputError(f'{place}: "{cell}" in column "{heading}" is neither true nor false. Mend it.')
-            rows |= np.array([fold(cell) in words for cell in cells])[codes]
-        return rows
-
-    return says([VISIBLE], _FALSE) | (says(OUTLIER_FLAGS, _TRUE) & ~says([VALID], _TRUE))

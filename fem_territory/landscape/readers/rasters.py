@@ -2,34 +2,32 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import rasterio
 import shapely
 from affine import Affine
 from pyproj import CRS
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.features import geometry_mask
-from rasterio.io import DatasetReader
-from rasterio.windows import Window
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import InputError, listed
 from ..crs import horizontal, transform, transform_shape
+from ..fill_values import Kind, outlier, take_out_marks
 from ..raster import Raster, apply
-from ..voids import LargeVoidsError, fill_voids, strips
+from ..table import bare
+from ..voids import MAX_DEPTH_PIXELS, LargeVoidsError, fill_voids, strips
+from .heights import NO_UNIT, by_products, height_band, metres_per, stated_units
+from .longitudes import around, as_one_piece
+from .raster_files import opened_tiles
+from .tile import Band, Tile
 
 _MARGIN_PIXELS = 2
-_METRES_PER_UNIT = {"m": 1.0, "us-ft": 1200 / 3937, "us survey foot": 1200 / 3937} | dict.fromkeys(
-    ("ft", "foot", "feet"), 0.3048
-)
-_DEEPEST_M, _HIGHEST_M = -11_100, 8_900
+_HIGHEST_M = 8_900
 _MAX_FITTED_CLASSES = 50
 
 
@@ -46,6 +44,7 @@ class RasterSource:
     missing: float | None = None
     classes: Mapping[int, float] | Literal["fit"] | None = None
     max_pixels: float = math.inf
+    may_be_classes: bool = False  # so that a code such as 255 is kept
     flagged_as: str | None = None  # its name on the command line, where there is no study file to edit
 
     def remedy(self, key: str, value: str | int) -> str:
@@ -56,25 +55,30 @@ class RasterSource:
 
     @property
     def label(self) -> str:
-        return f"{self.place}: {', '.join(map(str, self.files))}"
+        rest = f" and {len(self.files) - 4} more" if len(self.files) > 4 else ""
+        return f"{self.place}: {', '.join(map(str, self.files[:4]))}{rest}"
+
+    @property
+    def kind(self) -> Kind:
+        return "heights" if self.is_height else "classes" if self.classes or self.may_be_classes else "other"
 
 
 def read_footprint(source: RasterSource) -> tuple[shapely.Geometry, CRS]:
-    """The ground that the raster's pixels cover, in its own CRS."""
-    with _opened(source) as tiles:
-        outlines = [shapely.Polygon(apply(tile.transform, _corners(tile))) for tile in tiles]
-        return shapely.union_all(outlines), _crs_of(source, tiles)
+    """The ground that the raster's pixels cover, and the CRS that this is in."""
+    with _opened(source, []) as tiles:
+        tiles, crs = as_one_piece(tiles, _crs_of(source, tiles))
+        return _footprint(tiles), crs
 
 
 def states_crs(source: RasterSource) -> bool:
-    with _opened(source) as tiles:
+    with _opened(source, []) as tiles:
         return all(tile.crs and (tile.crs.is_geographic or tile.crs.is_projected) for tile in tiles)
 
 
 def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, notes: list[str]) -> Raster:
     """The raster under `area`, with a value in every pixel. Repairs are added to `notes`."""
-    with _opened(source) as tiles:
-        crs = _crs_of(source, tiles)
+    with _opened(source, notes) as tiles:
+        tiles, crs = around(area, working_crs, tiles, _crs_of(source, tiles))
         native_area = transform_shape(area, working_crs, crs)
         _require_overlap(source, tiles, native_area)
         grid, shape = _window_around(native_area, tiles)
@@ -83,20 +87,23 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
                 f"{source.label} has {math.prod(shape):,} pixels under the study area, and the limit is "
                 f"{source.max_pixels:,}. Coarsen it (gdalwarp -tr), or raise [limits] pixels."
             )
-        values, covered = _read_tiles(source, tiles, grid, shape)
+        values, covered, stored_as = _read_tiles(source, tiles, grid, shape, notes)
     if grid.is_rectilinear and grid.e > 0:  # so that filling voids breaks its ties as it would north-up
         values, covered = np.ascontiguousarray(values[::-1]), covered[::-1]
         grid = grid @ Affine.translation(0, shape[0]) @ Affine.scale(1, -1)
     under_area = geometry_mask([native_area], shape, grid, invert=True)
-    if source.is_height:
-        _require_heights(source, values, under_area, notes)
+    if not isinstance(source.classes, Mapping) or np.fmin.reduce(values, axis=None) not in source.classes:
+        notes += [f"{source.label}: {note}" for note in take_out_marks(values, source.kind, stored_as)]
+    _require_likely(source, values, under_area, notes)
+    if len(tiles) > 1 and (under_area > covered).any():
+        covered = covered | geometry_mask([_footprint(tiles)], shape, grid, invert=True)
     if isinstance(source.classes, Mapping):
         values = _look_up(source, source.classes, values, under_area)
     if source.missing is not None:
         # Only the margin beyond the file's edge is left to repeat that edge.
         values[np.isnan(values) & (covered | under_area)] = source.missing
     elif beyond := np.count_nonzero(under_area > covered):
-        footprint = transform_shape(read_footprint(source)[0].intersection(native_area.envelope), crs, working_crs)
+        footprint = transform_shape(_footprint(tiles).intersection(native_area.envelope), crs, working_crs)
         raise LargeVoidsError(
             f"{source.label} does not reach {beyond / np.count_nonzero(under_area):.1%} of the study area. Shrink "
             '[landscape] bounds, set [landscape] voids = "cut", or give the raster\'s `missing` a value for the gap.',
@@ -110,55 +117,63 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
 def read_overview(source: RasterSource, working_crs: CRS, side: int) -> list[tuple[Floats, Floats, Floats]]:
     """Each tile at about `side` pixels across: its pixels' corners in the working CRS, and their values."""
     overview: list[tuple[Floats, Floats, Floats]] = []
-    with _opened(source) as tiles:
+    with _opened(source, []) as tiles:
         crs, across = _crs_of(source, tiles), max(side // math.isqrt(len(tiles)), 8)
         for tile in tiles:
-            shape = min(tile.height, across), min(tile.width, across)
-            values = np.ma.masked_invalid(tile.read(_band_of(source, tile), out_shape=shape, masked=True))
-            lattice = np.meshgrid(np.linspace(0, tile.width, shape[1] + 1), np.linspace(0, tile.height, shape[0] + 1))
-            corners = transform(
-                apply(tile.transform, np.column_stack([axis.ravel() for axis in lattice])), crs, working_crs
-            )
+            window = (slice(0, length, math.ceil(length / across)) for length in tile.shape)
+            values = _band_of(source, tile).read(*window)
+            values[~(np.abs(values) < 1e37)] = np.nan
+            list(take_out_marks(values, source.kind, [(1, 0)]))
+            edges = [np.linspace(0, length, count + 1) for length, count in zip(tile.shape, values.shape, strict=True)]
+            lattice = np.meshgrid(*edges[::-1])
+            corners = transform(apply(tile.grid, np.column_stack([axis.ravel() for axis in lattice])), crs, working_crs)
             x, y = np.nan_to_num(corners, posinf=0).T.reshape(2, *lattice[0].shape)
-            overview.append((x, y, values))
+            overview.append((x, y, np.ma.masked_invalid(values)))
     return overview
 
 
 @contextmanager
-def _opened(source: RasterSource) -> Iterator[list[DatasetReader]]:
-    for file in source.files:
-        if not file.exists():
-            raise InputError(f"{source.place}: {file} does not exist. Paths are relative to the study file.")
-    try:
-        with ExitStack() as stack, warnings.catch_warnings():
-            warnings.simplefilter("error", NotGeoreferencedWarning)
-            stack.enter_context(rasterio.Env(GDAL_CACHEMAX=128 << 20))  # each block is read once
-            yield [stack.enter_context(rasterio.open(file)) for file in source.files]
-    except NotGeoreferencedWarning:
-        raise InputError(f"{source.label} has no position on the map. Export it as a GeoTIFF.") from None
-    except RasterioError as error:
-        reason = error.__cause__ or error
-        raise InputError(f"{source.label} cannot be read as a raster ({reason}). Export it as a GeoTIFF.") from None
+def _opened(source: RasterSource, notes: list[str]) -> Iterator[list[Tile]]:
+    with opened_tiles(source.files, source.place) as tiles:
+        if source.is_height and (others := by_products(tiles)):
+            notes.append(
+                f"{source.place}: {listed(tile.name for tile in others)} were not taken as heights, since their names "
+                "say otherwise and other tiles cover the same ground."
+            )
+            tiles = [tile for tile in tiles if tile not in others]
+        yield tiles
 
 
-def _crs_of(source: RasterSource, tiles: list[DatasetReader]) -> CRS:
+def _crs_of(source: RasterSource, tiles: list[Tile]) -> CRS:
     if source.crs is not None:
         return source.crs
-    stated = [horizontal(CRS.from_wkt(tile.crs.to_wkt())) for tile in tiles if tile.crs]
+    stated = [horizontal(tile.crs) for tile in tiles if tile.crs]
     if sum(crs.is_geographic or crs.is_projected for crs in stated) < len(tiles):
         raise InputError(f"{source.label} states no CRS. Write it as {source.remedy('crs', 'EPSG:...')}.")
-    if not all(crs.equals(stated[0], ignore_axis_order=True) for crs in stated):
-        raise InputError(f"{source.label}: the tiles differ in CRS. Merge them first, with gdalwarp.")
+    for tile, crs in zip(tiles, stated, strict=True):
+        if not crs.equals(stated[0], ignore_axis_order=True):
+            raise InputError(
+                f'{source.place}: the tiles "{tiles[0].name}" and "{tile.name}" differ in CRS. '
+                "Merge them first, with gdalwarp."
+            )
     return stated[0]
 
 
-def _corners(tile: DatasetReader) -> Floats:
-    return np.array([[0, 0], [tile.width, 0], [tile.width, tile.height], [0, tile.height]], dtype=float)
+def _footprint(tiles: list[Tile]) -> shapely.Geometry:
+    """With any seams between the tiles closed."""
+    whole = shapely.union_all([tile.outline for tile in tiles])
+    if len(tiles) == 1:
+        return whole
+    pixel = math.sqrt(abs(tiles[0].grid.determinant))
+    reach = MAX_DEPTH_PIXELS * pixel * 1.01
+    closed = whole.buffer(reach, join_style="mitre").buffer(-reach, join_style="mitre")
+    is_changed = closed.area > whole.area + pixel**2 / 2 or closed.geom_type != whole.geom_type
+    return closed if is_changed else whole
 
 
-def _require_overlap(source: RasterSource, tiles: list[DatasetReader], area: shapely.Geometry) -> None:
+def _require_overlap(source: RasterSource, tiles: list[Tile], area: shapely.Geometry) -> None:
     """Refuse a study area far larger than the raster, or far from it, before any memory is taken."""
-    outline = shapely.MultiPoint(np.vstack([apply(tile.transform, _corners(tile)) for tile in tiles])).convex_hull
+    outline = shapely.MultiPoint(np.vstack([apply(tile.grid, tile.corners) for tile in tiles])).convex_hull
     is_finite = np.isfinite(shapely.get_coordinates(area)).all()
     if not is_finite or outline.intersection(area.envelope).area < 0.01 * area.envelope.area:
         extent = ", ".join(f"{edge:.7g}" for edge in outline.bounds)
@@ -168,11 +183,11 @@ def _require_overlap(source: RasterSource, tiles: list[DatasetReader], area: sha
         )
 
 
-def _window_around(area: shapely.Geometry, tiles: list[DatasetReader]) -> tuple[Affine, tuple[int, int]]:
+def _window_around(area: shapely.Geometry, tiles: list[Tile]) -> tuple[Affine, tuple[int, int]]:
     """The pixels under the area, with a margin for interpolation wherever the tiles reach that far."""
-    grid = tiles[0].transform
+    grid = tiles[0].grid
     pixels = apply(~grid, shapely.get_coordinates(area))
-    reach = np.rint(np.vstack([apply(~grid @ tile.transform, _corners(tile)) for tile in tiles]))
+    reach = np.rint(np.vstack([apply(~grid @ tile.grid, tile.corners) for tile in tiles]))
     low, high = np.floor(pixels.min(axis=0) + 1e-6), np.ceil(pixels.max(axis=0) - 1e-6)
     left, top = map(int, np.clip(reach.min(axis=0), low - _MARGIN_PIXELS, low))
     right, bottom = map(int, np.clip(reach.max(axis=0), high, high + _MARGIN_PIXELS))
@@ -180,52 +195,98 @@ def _window_around(area: shapely.Geometry, tiles: list[DatasetReader]) -> tuple[
 
 
 def _read_tiles(
-    source: RasterSource, tiles: list[DatasetReader], grid: Affine, shape: tuple[int, int]
-) -> tuple[Floats, Bools]:
-    """Paste the tiles into one window. Returns its values, NaN where there are none, and where a tile lies."""
+    source: RasterSource, tiles: list[Tile], grid: Affine, shape: tuple[int, int], notes: list[str]
+) -> tuple[Floats, Bools, set[tuple[float, float]]]:
+    """Paste the tiles into one window.
+
+    Returns its values, NaN where there are none; where a tile lies; and the scales and offsets that were applied.
+    """
     bands = [_band_of(source, tile) for tile in tiles]
-    precision = np.result_type(np.float32, *(tile.dtypes[band - 1] for tile, band in zip(tiles, bands, strict=True)))
-    values, covered = np.full(shape, np.nan, precision), np.zeros(shape, bool)
+    precision = np.result_type(np.float32, *(band.dtype for band in bands))
+    values, covered, stored_as = np.full(shape, np.nan, precision), np.zeros(shape, bool), set()
     for tile, band in zip(tiles, bands, strict=True):
-        corners = apply(~grid @ tile.transform, _corners(tile))
-        left, top = np.rint(corners[0]).astype(int)
-        if np.abs(corners - _corners(tile) - (left, top)).max() > 0.01:
-            raise InputError(f"{source.label}: the tiles are not on one grid. Merge them first, with gdalwarp.")
-        rows = slice(max(top, 0), min(top + tile.height, shape[0]))
-        columns = slice(max(left, 0), min(left + tile.width, shape[1]))
+        corners = apply(~grid @ tile.grid, tile.corners)
+        left, top = map(int, np.rint(corners[0]))
+        if np.abs(corners - tile.corners - (left, top)).max() > 0.01:
+            raise InputError(
+                f'{source.place}: the tiles "{tiles[0].name}" and "{tile.name}" are not on one grid. '
+                "Name only the tiles of one raster, or merge them first, with gdalwarp."
+            )
+        rows = slice(max(top, 0), min(top + tile.shape[0], shape[0]))
+        columns = slice(max(left, 0), min(left + tile.shape[1], shape[1]))
         if rows.start >= rows.stop or columns.start >= columns.stop:
             continue
-        unit = (source.unit or tile.units[band - 1] or "m").lower() if source.is_height else "m"
-        to_metres, width = _METRES_PER_UNIT.get(unit, 1.0), columns.stop - columns.start
-        for strip, _, _ in strips((rows.stop - rows.start, width)):
-            target = values[rows, columns][strip]
-            window = Window(columns.start - left, rows.start - top + strip.start, width, len(target))
-            block = tile.read(band, window=window, out_dtype=np.float64)
-            has_value = (tile.read_masks(band, window=window) > 0) & (np.abs(block) < 1e37)
-            block[~has_value] = 0
-            np.copyto(target, (block * tile.scales[band - 1] + tile.offsets[band - 1]) * to_metres, where=has_value)
+        to_metres = _metres_per_unit(source, tile, band, notes) if source.is_height else 1.0
+        stored_as.add((band.scale * to_metres, band.offset * to_metres))
+        for strip, _, _ in strips((rows.stop - rows.start, columns.stop - columns.start)):
+            target, first = values[rows, columns][strip], rows.start - top + strip.start
+            block = band.read(slice(first, first + len(target)), slice(columns.start - left, columns.stop - left))
+            with np.errstate(over="ignore", invalid="ignore"):
+                has_value = np.abs(block) < 1e37
+                block = (block * band.scale + band.offset) * to_metres
+                has_value &= np.abs(block) < 1e37
+            if covered[rows, columns][strip].mean() > 0.25:
+                _require_agreement(source, tiles, tile, target, np.where(has_value, block, np.nan))
+            np.copyto(target, block, where=has_value)
         covered[rows, columns] = True
-    return values, covered
+    return values, covered, stored_as
 
 
-def _band_of(source: RasterSource, tile: DatasetReader) -> int:
-    if tile.count == 0:
+def _require_agreement(source: RasterSource, tiles: list[Tile], tile: Tile, earlier: Floats, later: Floats) -> None:
+    """Two rasters of the same ground are not tiles of one, unless they say much the same."""
+    is_shared = ~np.isnan(earlier + later)
+    if not is_shared.any():
+        return
+    earlier, later = earlier[is_shared], later[is_shared]
+    leeway = max(0.05 * np.ptp(np.quantile(earlier, [0.1, 0.9])), 10 * source.is_height, 1e-6 * abs(np.median(earlier)))
+    if np.median(np.abs(later - earlier)) > leeway:
+        other = max(tiles[: tiles.index(tile)], key=lambda other: other.outline.intersection(tile.outline).area)
+        raise InputError(
+            f'{source.place}: "{other.name}" and "{tile.name}" give different values for the same ground, so they are '
+            "not tiles of one raster. Name only the files that you mean."
+        )
+
+
+def _band_of(source: RasterSource, tile: Tile) -> Band:
+    count = len(tile.bands)
+    if count == 0:
         raise InputError(f"{source.label} holds several data sets. Export the one that you mean as a GeoTIFF.")
-    if source.band is None and tile.count == 1:
-        return 1
-    if source.band is None or not 1 <= source.band <= tile.count:
-        raise InputError(f"{source.label} has {tile.count} band(s). Choose one: {source.remedy('band', 1)}.")
-    return source.band
+    if source.band is None and (band := tile.bands[0] if count == 1 else source.is_height and height_band(tile)):
+        return band
+    if source.band is None or not 1 <= source.band <= count:
+        names = f": {listed(band.name for band in tile.bands)}" if all(band.name for band in tile.bands) else ""
+        raise InputError(f"{source.label} has {count} band(s){names}. Choose one: {source.remedy('band', 1)}.")
+    return tile.bands[source.band - 1]
 
 
-def _require_heights(source: RasterSource, values: Floats, under_area: Bools, notes: list[str]) -> None:
-    """Catch what no ground on Earth could be: an undeclared mark for no data, or feet taken for metres."""
-    is_mark = values < _DEEPEST_M
-    is_mark |= values == -9999
-    if count := np.count_nonzero(is_mark):
-        notes.append(f"{source.label}: {count:,} pixel(s) of {values[is_mark].max():g} were taken as having no value.")
-        values[is_mark] = np.nan
-    if (highest := np.fmax.reduce(values, axis=None, where=under_area, initial=0)) > _HIGHEST_M and source.unit is None:
+def _metres_per_unit(source: RasterSource, tile: Tile, band: Band, notes: list[str]) -> float:
+    if source.band is None and len(tile.bands) > 1:
+        notes.append(f'{source.label}: of its {len(tile.bands)} bands, "{band.name}" was taken as the heights.')
+    if source.unit is not None:
+        return metres_per(source.unit) or 1.0
+    stated, remedy = stated_units(tile, band), f"{source.remedy('unit', 'ft')} or {source.remedy('unit', 'm')}"
+    if any(not math.isclose(size, stated[0][1], rel_tol=1e-3) for _, size in stated):
+        raise InputError(f"{source.label} gives its heights in {listed(dict(stated))} at once. Write {remedy}.")
+    if stated:
+        return stated[0][1]
+    crs = source.crs or tile.crs
+    if bare(band.unit) not in NO_UNIT:
+        notes.append(f'{source.label} is in "{band.unit}", which is no length. It was taken as metres: write {remedy}.')
+    elif crs and crs.is_projected and math.isclose(crs.axis_info[0].unit_conversion_factor, 0.3048, rel_tol=1e-3):
+        notes.append(f"{source.label} has a grid in feet, and its heights were taken as metres. Write {remedy}.")
+    return 1.0
+
+
+def _require_likely(source: RasterSource, values: Floats, under_area: Bools, notes: list[str]) -> None:
+    """Catch feet that were taken for metres, and a mark for no value that is none of the usual ones."""
+    if source.kind == "other" and (value := outlier(values)) is not None:
+        notes.append(
+            f"{source.label}: {np.count_nonzero(values == value):,} pixel(s) of {value:g} are far from all the others, "
+            "and were kept. If that number means no value, declare it as the file's nodata."
+        )
+    if not source.is_height or source.unit is not None:
+        return
+    if (highest := np.fmax.reduce(values, axis=None, where=under_area, initial=0)) > _HIGHEST_M:
         raise InputError(
             f"{source.label} rises to {highest:,.0f}, above any mountain. If it is in feet, write "
             f"{source.remedy('unit', 'ft')}; if it really is in metres, {source.remedy('unit', 'm')}."

@@ -12,11 +12,13 @@ from pyproj import CRS
 from ...core.decoding import TooLongError
 from ...core.errors import InputError, choices, listed
 from ..table import Layout, Table, fold, tidied
+from .archives import members
 from .delimited import read_delimited
-from .vectors import read_vector
+from .gps_files import read_gpx, read_kml
+from .vectors import VECTOR_SUFFIXES, read_vector
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-_VECTORS = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gpx", ".fgb", ".zip")
+_GPS_READERS = {".gpx": read_gpx, ".kml": read_kml, ".kmz": read_kml}
 _TITLE_ROWS = 200
 
 
@@ -25,7 +27,9 @@ def read_table(path: Path, layout: Layout, notes: list[str]) -> Table:
     try:
         if suffix in _WORKBOOKS:
             return tidied(_read_workbook(path, layout))
-        return _read_points(path, layout) if suffix in _VECTORS else tidied(read_delimited(path, layout, notes))
+        if suffix in VECTOR_SUFFIXES or (suffix == ".zip" and members(path, (*VECTOR_SUFFIXES, ".gdbtable"))):
+            return _read_points(path, layout, notes)
+        return tidied(read_delimited(path, layout, notes))
     except TooLongError:
         raise _too_long(path, layout) from None
 
@@ -61,7 +65,9 @@ def _read_workbook(path: Path, layout: Layout) -> Table:
     return Table(path, rows[top], cells, top + 2 + np.arange(len(cells)), rows[:top])
 
 
-def _read_points(path: Path, layout: Layout) -> Table:
+def _read_points(path: Path, layout: Layout, notes: list[str]) -> Table:
+    if read := _GPS_READERS.get(path.suffix.lower()):
+        return _of_points(path, *read(path, layout, notes))
     shapes, crs, fields = read_vector(path, str(path), layout.sheet, with_fields=True, max_features=layout.max_rows)
     return _of_points(path, shapes, crs, fields)
 

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats
+from .time_faults import leaps, looks_half_swapped, swapped
+from .time_parts import EXCEL_DAYS, from_excel, joined, unpacked
 
 ORDERS = ("dmy", "mdy", "ymd")
 
@@ -47,54 +49,93 @@ class DateOrderError(TimeError):
         self.orders = orders
 
 
-def parse_times(columns: Sequence[np.ndarray], order: str | None = None) -> Floats:
-    """Seconds since 1970, from one column or from a date and a time of day. A row with no date gets NaN.
+def parse_times(
+    columns: Sequence[np.ndarray],
+    order: str | None = None,
+    headings: Sequence[str] = (),
+    notes: list[str] | None = None,
+) -> Floats:
+    """Seconds since 1970, from one column or from several, such as a date and an hour. A row with no date gets NaN.
 
-    A time with no zone is taken as it stands.
+    A time with no zone is taken as it stands. Each of the `notes` reads on from the name of the column.
     """
-    if len(columns) == 1 and (quick := _from_iso(columns[0])) is not None:
-        return quick
-    parts = [
-        [cell.strip() if any(map(str.isdigit, cell)) else "" for cell in map(str, each.tolist())] for each in columns
-    ]
-    if len(parts) == 2 and all(re.fullmatch(r"\d{0,2}", cell) for cell in set(parts[1])):
-        parts[1] = [cell and f"{cell}:00" for cell in parts[1]]  # whole hours
-    cells = [" ".join(row).strip() if row[0] else "" for row in zip(*parts, strict=True)]
+    notes = [] if notes is None else notes
+    seconds = _from_iso(columns[0]) if len(columns) == 1 else None
+    if seconds is None:
+        seconds = _from_texts(columns, order, headings, notes)
+    if not notes and looks_half_swapped(seconds):
+        notes.append(
+            "leaps by months, and would not if day and month changed places wherever the day is 12 or less. "
+            "A spreadsheet may have swapped them: check the dates against the collar's own file."
+        )
+    return seconds
+
+
+def _from_texts(columns: Sequence[np.ndarray], order: str | None, headings: Sequence[str], notes: list[str]) -> Floats:
+    parts = [[_filled(cell) for cell in map(str, each.tolist())] for each in columns]
+    cells = parts[0] if len(parts) == 1 else joined(parts, headings)
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
     filled = np.flatnonzero(distinct != "")
     seconds = np.full(len(distinct), np.nan)
     try:
-        seconds[filled] = _parse(distinct[filled], order) if len(filled) else []
+        seconds[filled] = _parse(distinct[filled], order, notes) if len(filled) else []
     except TimeError as error:
         error.index = int((codes == filled[error.index]).argmax())
         raise
     return seconds[codes]
 
 
+def _filled(cell: str) -> str:
+    """Empty for NA and its like."""
+    return cell.strip() if any(map(str.isdigit, cell)) or _month(cell.strip()) else ""
+
+
 def _from_iso(cells: np.ndarray) -> Floats | None:
-    if not re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}(T|$)", str(cells[0])):
+    if not re.match(r"\d{4}-\d\d-\d\d|(19|20)\d{6}T", str(cells[0])):
         return None
     seconds = _seconds(pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce"))
     return None if np.isnan(seconds).any() else seconds
 
 
-def _parse(cells: np.ndarray, order: str | None) -> Floats:
+def _parse(cells: np.ndarray, order: str | None, notes: list[str]) -> Floats:
     if (quick := _from_iso(cells)) is not None:
         return quick
-    if all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in cells):
-        return _from_numbers(np.array([float(cell.replace(",", ".")) for cell in cells]))
-    matches = [_STAMP.fullmatch(cell) for cell in cells]
+    texts = unpacked(cells.tolist()) or cells.tolist()
+    if all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in texts):
+        return _from_numbers(np.array([float(cell.replace(",", ".")) for cell in texts]))
+    matches = [_STAMP.fullmatch(from_excel(cell)) for cell in texts]
     if None in matches:
         raise TimeError(matches.index(None), "is not a date. Write it like 2024-03-21 14:30")
     parts = [match.groups() for match in matches if match]
-    return _days([part[:3] for part in parts], order) * _DAY + _clocks([part[3:] for part in parts])
+    dates = [part[:3] for part in parts]
+    seconds = _days(dates, order, notes) * _DAY
+    return _unswapped(dates, seconds, notes) + _clocks([part[3:] for part in parts])
+
+
+def _unswapped(dates: list[tuple[str, ...]], seconds: Floats, notes: list[str]) -> Floats:
+    """A spreadsheet set for the other order makes dates of what it can, wrongly, and leaves the rest as text."""
+    is_converted = np.array([len(date[0]) == 4 for date in dates])
+    if is_converted.all() or not is_converted.any():
+        return seconds
+    is_early = pd.DatetimeIndex(seconds.astype("datetime64[s]")).day <= 12
+    if (is_early != is_converted).any():
+        return seconds
+    mended, cause = (
+        swapped(seconds, is_converted),
+        "spells its dates in one way up to the 12th, and in another after it",
+    )
+    if (leaps(mended), np.ptp(mended)) < (leaps(seconds), np.ptp(seconds)):
+        notes.append(f"{cause}, as a spreadsheet does when it swaps day and month. They were swapped back.")
+        return mended
+    notes.append(f"{cause}. Check that a spreadsheet has not swapped day and month in the first kind.")
+    return seconds
 
 
 def _from_numbers(numbers: Floats) -> Floats:
-    if ((numbers > 15_000) & (numbers < 80_000)).all():
+    if ((numbers > EXCEL_DAYS[0]) & (numbers < EXCEL_DAYS[1])).all():
         return np.round((numbers - _EXCEL_EPOCH_DAYS) * _DAY)
-    for unit in (1, 1000):
-        if ((numbers > 1e8 * unit) & (numbers < 4e9 * unit)).all():
+    for unit, least in ((1, 1e8), (1000, 3.2e8)):  # earlier milliseconds would be packed dates
+        if ((numbers > least * unit) & (numbers < 4e9 * unit)).all():
             return numbers / unit
     raise TimeError(0, "is neither a date, an Excel day nor a Unix time. Write it like 2024-03-21 14:30")
 
@@ -120,7 +161,7 @@ def _plain_clock(hour: str, minute: str, second: str, half: str, zone_hour: str,
     return f"1970-01-{start}:{rest}{zone_hour or '+00'}:{zone_minute or '00'}"
 
 
-def _days(dates: list[tuple[str, ...]], order: str | None) -> Floats:
+def _days(dates: list[tuple[str, ...]], order: str | None, notes: list[str]) -> Floats:
     """Days since 1970, in the one order of the three parts that suits every date."""
     readings = {}
     for candidate in (order,) if order else ORDERS:
@@ -137,18 +178,28 @@ def _days(dates: list[tuple[str, ...]], order: str | None) -> Floats:
     in_doubt = np.any([days != first for days in others], axis=0)
     if not in_doubt.any():
         return first
-    in_sequence = [days for days in possible.values() if _is_chronological(days)]
+    in_sequence = [name for name, days in possible.items() if _is_chronological(days)]
     if len(in_sequence) == 1:
-        return in_sequence[0]
+        days = possible[in_sequence[0]]
+        if np.array_equal(possible.get("dmy", days), possible.get("mdy", days)):
+            return days
+        # The first twelve days of a month read just as well as one day in each month, unless each has several fixes.
+        if len(dates) >= 2 * len(set(dates)):
+            notes.append(f'was read as "{in_sequence[0]}", in which its days follow each other. Set date_order.')
+            return days
     raise DateOrderError(int(in_doubt.argmax()), list(possible))
 
 
 def _plain_date(date: tuple[str, ...], order: str) -> str:
     order = "ymd" if len(date[0]) == 4 and date[0].isdigit() else order
     day, month, year = (date[order.index(letter)] for letter in "dmy")
-    number = month if month.isdigit() else _MONTHS.get(month[:4].lower()) or _MONTHS.get(month[:3].lower())
+    number = month if month.isdigit() else _month(month)
     century = "" if len(year) != 2 else "19" if year > "68" else "20"  # as POSIX has it
     return f"{century}{year}-{number}-{day}"
+
+
+def _month(name: str) -> int | None:
+    return _MONTHS.get(name[:4].lower()) or _MONTHS.get(name[:3].lower())
 
 
 def _is_chronological(days: Floats) -> bool:

@@ -1,51 +1,82 @@
 """Points, lines and polygons from whatever GDAL reads."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
 from pyproj import CRS
+from pyproj.exceptions import CRSError
+from shapely.errors import ShapelyError
 
 from ...core.decoding import TooLongError
 from ...core.errors import InputError, choices, listed
 from ..crs import horizontal, transform
+from .archives import gdal_name, members
+
+VECTOR_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".gpx", ".fgb")
+Layer = tuple[np.ndarray, CRS | None, dict[str, np.ndarray]]  # geometries, the CRS that it states, and attributes
+
+
+def layers_in(path: Path, place: str) -> dict[str, tuple[Path | str, int]]:
+    """Each layer of shapes by its name, with the file that holds it and its number there."""
+    import pyogrio
+
+    if not path.exists():
+        raise InputError(f"{place} does not exist. Paths are relative to the study file.")
+    inside = members(path, VECTOR_SUFFIXES) if path.suffix.lower() == ".zip" else []
+    found: dict[str, tuple[Path | str, int]] = {}
+    files: list[Path | str] = [gdal_name(path, member) for member in inside]
+    with _explained(place):
+        for file in files or [path]:
+            for number, (name, kind) in enumerate(pyogrio.list_layers(file)):
+                if kind is not None:
+                    found[name if name not in found else f"{name} ({len(found) + 1})"] = file, number
+    return found
+
+
+def read_layer(file: Path | str, number: int, place: str, with_fields: bool, max_features: float) -> Layer:
+    import pyogrio
+
+    with _explained(place):
+        if pyogrio.read_info(file, layer=number)["features"] > max_features:
+            raise TooLongError(place)
+        options: dict[str, Any] = {"columns": None if with_fields else [], "force_2d": True, "datetime_as_string": True}
+        about, _, encoded, values = pyogrio.raw.read(file, layer=number, **options)
+        shapes = shapely.from_wkb(encoded, on_invalid="fix")
+        crs = about["crs"] and horizontal(CRS.from_user_input(about["crs"]))
+    is_placed = crs and (crs.is_geographic or crs.is_projected) and "undefined" not in crs.name.lower()
+    return shapes, crs if is_placed else None, dict(zip(about["fields"], values, strict=True))
 
 
 def read_vector(
     path: Path, place: str, layer: str | None, with_fields: bool = False, max_features: float = np.inf
-) -> tuple[np.ndarray, CRS | None, dict[str, np.ndarray]]:
-    """A layer's geometries, the CRS that it states, and its attributes."""
-    import pyogrio
+) -> Layer:
+    """The layer of this name, or the only one."""
+    layers = layers_in(path, place)
+    if layer is None and len(layers) > 1:
+        raise InputError(f"{place} holds the layers {listed(layers)}. Choose one with `layer`.")
+    if not layers or layer not in (None, *layers):
+        raise InputError(f"{place} holds no such layer of shapes. {choices(layer or '', layers)}")
+    found = read_layer(*layers[layer or next(iter(layers))], place, with_fields, max_features)
+    if not shapely.get_num_coordinates(found[0]).any():
+        raise InputError(f"{place} holds no shapes. Check the file in your GIS.")
+    return found
+
+
+@contextmanager
+def _explained(place: str) -> Iterator[None]:
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    if not path.exists():
-        raise InputError(f"{place} does not exist. Paths are relative to the study file.")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of unclosed rings and the like, which are repaired
-            names = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
-            if layer is None and len(names) > 1:
-                raise InputError(f"{place} holds the layers {listed(names)}. Choose one with `layer`.")
-            if not names or layer not in (None, *names):
-                raise InputError(f"{place} holds no such layer of shapes. {choices(layer or '', names)}")
-            if pyogrio.read_info(path, layer=layer or names[0])["features"] > max_features:
-                raise TooLongError(place)
-            options: dict[str, Any] = {
-                "columns": None if with_fields else [],
-                "force_2d": True,
-                "datetime_as_string": True,
-            }
-            about, _, encoded, values = pyogrio.raw.read(path, layer=layer or names[0], **options)
-    except (DataSourceError, DataLayerError, UnicodeError) as error:
+            yield
+    except (DataSourceError, DataLayerError, ValueError, LookupError, CRSError, ShapelyError) as error:
         raise InputError(f"{place} cannot be read ({error}). Use a GeoPackage or a whole shapefile.") from None
-    shapes = shapely.from_wkb(encoded, on_invalid="fix")
-    if not shapely.get_num_coordinates(shapes).any():
-        raise InputError(f"{place} holds no shapes. Check the file in your GIS.")
-    crs = about["crs"] and horizontal(CRS.from_user_input(about["crs"]))
-    is_placed = crs and (crs.is_geographic or crs.is_projected) and "undefined" not in crs.name.lower()
-    return shapes, crs if is_placed else None, dict(zip(about["fields"], values, strict=True))
 
 
 def read_shapes(path: Path, place: str, working_crs: CRS, layer: str | None, stated_crs: CRS | None) -> np.ndarray:

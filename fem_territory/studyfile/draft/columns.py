@@ -24,11 +24,13 @@ def with_columns(draft: Draft, frame: DemFrame, has_raster: bool) -> Iterator[Dr
     table, *others = (reader.table(path) for path in file.locate_all(file.keys.fixes.file))
     is_alike = all(other.header == table.header and other.crs == table.crs for other in others)
     x, y, crs = reader.columns.coordinates(table)
+    crs_of = (lambda each: reader.columns.coordinates(each)[2]) if has_raster else reader.stated_crs
+    crs = crs or crs_of(table)
     if is_alike:
         draft = draft.with_key("fixes", "x", table.header[x]).with_key("fixes", "y", table.header[y])
         draft = draft.with_key("fixes", "crs", crs and crs_name(crs))
         yield draft
-    if unplaced := [each for each in (table, *others) if reader.columns.coordinates(each)[2] is None]:
+    if unplaced := [each for each in (table, *others) if crs_of(each) is None]:
         if len(unplaced) <= len(others):
             raise InputError(
                 f"{unplaced[0].path} states no CRS, unlike the other files. Convert them to one, and set --crs."
@@ -65,7 +67,8 @@ def _with_times(draft: Draft, tables: list[Table], reader: FixReader) -> Draft:
     for headings in time_options(tables[0]):
         try:
             for table in tables:
-                parse_times([table.raw(table.header.index(name)) for name in headings], reader.columns.date_order)
+                cells = [table.raw(table.header.index(name)) for name in headings]
+                parse_times(cells, reader.columns.date_order, headings)
         except DateOrderError as error:
             raise InputError(
                 f"{table.place(error.index)}: its date could be read in more than one order. "

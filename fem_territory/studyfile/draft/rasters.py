@@ -30,10 +30,13 @@ def with_layer(draft: Draft, name: str, landscape: Landscape) -> Draft:
     """With whether it holds classes, and with a value for its large gaps."""
     file, keys = draft.file(), dict(draft.keys["layers", name][0])
     source = raster_source(file, file.keys.layers[name], "layers", name)
-    values = _sampled(source, landscape)
+    values = _sampled(replace(source, may_be_classes=True), landscape)
+    distinct = np.unique(values[np.isfinite(values)])
+    is_classes = bool(2 <= len(distinct) <= _MOST_CLASSES and not (distinct % 1).any())
+    source = replace(source, may_be_classes=is_classes)
+    values = values if is_classes else _sampled(source, landscape)
     known = values[np.isfinite(values)]
-    distinct = np.unique(known)
-    if is_classes := bool(2 <= len(distinct) <= _MOST_CLASSES and not (distinct % 1).any()):
+    if is_classes:
         keys["classes"] = "fit"
         draft = draft.noting(f'The layer "{name}" holds {len(distinct)} whole numbers, which were taken as classes.')
     try:

@@ -59,5 +59,7 @@ class RawFiles:
         for flag, crs in (("--crs", hints.crs), ("--raster-crs", hints.raster_crs)):
             if crs is not None:
                 parse_crs(crs, flag)
-        if isinstance(hints.time, list) and len(hints.time) > 2:
-            raise InputError("--time names one column, or two: a date and a time of day.")
+        if isinstance(hints.time, list) and len(hints.time) > 6:
+            raise InputError(
+                "--time names one column, or several, such as a date and a time of day. There are at most six."
+            )

@@ -74,7 +74,7 @@ class TableKeys(Section):
 class FixesKeys(TableKeys):
     members: Annotated[str | dict[str, str] | None, or_say('name a table, or write { animal = "pack" }')] = None
     period: Annotated[tuple[float, float] | None, BeforeValidator(as_seconds)] = None
-    time: Annotated[Names, Field(max_length=2)] | None = None
+    time: Annotated[Names, Field(max_length=6)] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     thin_hours: Positive | None = None
     outside: Literal["error", "drop"] = "error"
