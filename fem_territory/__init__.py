@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .model.own_terms import term
     from .model.terms import Movement, Parameter, Site
     from .report.scene import view
+    from .results.densities import Densities
     from .results.field_maps import FieldMaps
     from .results.solution import Solution
     from .study.analyse import Analysis
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Comparison",
+    "Densities",
     "FieldMaps",
     "Fit",
     "Forecast",
@@ -63,6 +65,7 @@ _HOMES = {
     "Analysis": ".study.analyse",
     "analyse": ".study.analyse_files",
     "Comparison": ".inference.comparison",
+    "Densities": ".results.densities",
     "FieldMaps": ".results.field_maps",
     "field_maps": ".study.maps",
     "Fit": ".inference.fit",

@@ -6,7 +6,7 @@ import os
 import sys
 from importlib import import_module
 
-# Each adds its commands to the application, in the order that `--help` lists them.
+# Each adds its commands to the application. help.py gives their order.
 _COMMAND_MODULES = ("first_steps", "commands", "forecasts", "dynamics", "field_maps", "steps", "small_models", "doctor")
 
 

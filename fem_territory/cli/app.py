@@ -9,7 +9,10 @@ from typer import Argument, Option
 
 import fem_territory as ft
 
+from .help import GroupedCommands
+
 app = typer.Typer(
+    cls=GroupedCommands,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,

@@ -15,6 +15,7 @@ from .errors import InputError
 
 _MANIFEST = ".fem-territory-files"
 _STAGING = ".fem-territory-unfinished"
+OUR_STYLE = "fem-territory, until saved from QGIS"  # marks the style files that we may replace
 
 
 def check_destination(folder: Path, names: Iterable[str]) -> None:
@@ -26,7 +27,7 @@ def check_destination(folder: Path, names: Iterable[str]) -> None:
         if not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"{existing} is not writable. Choose another output folder.")
         ours = {name for group in _read_manifest(folder).values() for name in group}
-        for name in names:
+        for name in _unless_restyled(folder, names):
             if os.path.lexists(folder / name) and (name not in ours or (folder / name).is_dir()):
                 raise InputError(
                     f"{folder / name} exists, and fem-territory did not write it. "
@@ -44,7 +45,7 @@ def replace_files(folder: Path, group: str) -> Iterator[Path]:
             yield staging
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
             check_destination(folder, names)
-            _commit(staging, folder, group, names)
+            _commit(staging, folder, group, _unless_restyled(folder, names))
     finally:
         if is_new:
             with suppress(OSError):
@@ -67,13 +68,22 @@ def scratch_in(folder: Path) -> Iterator[Path]:
         yield staging
 
 
+def _unless_restyled(folder: Path, names: Iterable[str]) -> list[str]:
+    """QGIS saves a user's default style under the same name as ours, and theirs stays."""
+
+    def is_theirs(path: Path) -> bool:
+        return path.suffix == ".qml" and path.is_file() and OUR_STYLE.encode() not in path.read_bytes()
+
+    return [name for name in names if not is_theirs(folder / name)]
+
+
 def _commit(staging: Path, folder: Path, group: str, names: list[str]) -> None:
     # All that can fail for want of space comes before the first result is renamed.
     for name in names:
         _flush(staging / name)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     manifest = _read_manifest(folder)
-    earlier = set(manifest.get(group, ()))
+    earlier = set(_unless_restyled(folder, manifest.get(group, ())))
     for draft, listing in (("both", sorted(earlier.union(names))), ("new", names)):
         (staging / f"{_MANIFEST}.{draft}").write_text(json.dumps({**manifest, group: listing}), encoding="utf-8")
     with _uninterrupted():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise, permutations
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from .dependence import total_error
 from .fit import Fit
 from .ratio_tests import is_nested, ratio_test
 from .uncertainty import PACKS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 FORMAT_VERSION = 1
 _CLEAR_LEAD = 2.0  # in AIC
@@ -92,6 +96,23 @@ class Comparison:
         for row, fit in zip(rows, self.fits, strict=True):
             row["difference_error"] = _difference_error(fit, self.best)
         return rows
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each model, as in `table`."""
+        from ..report.notebook import comparison_frame
+
+        return comparison_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw how far each model is behind the best."""
+        from ..report.notebook import plot_comparison
+
+        return plot_comparison(self, ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import comparison_html
+
+        return comparison_html(self)
 
     def as_dict(self) -> dict[str, Any]:
         return {

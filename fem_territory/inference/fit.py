@@ -4,12 +4,16 @@ import json
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.text_files import write_json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 FIT_FILE = "fit.json"
 FORMAT_VERSION = 2
@@ -85,6 +89,23 @@ class Fit(Candidate):
     def clic(self) -> float | None:
         """The composite-likelihood information criterion: AIC for fixes that are autocorrelated."""
         return None if self.effective_k is None else 2 * self.effective_k - 2 * self.log_likelihood
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each parameter: its estimate and interval, scaled and physical."""
+        from ..report.notebook import fit_frame
+
+        return fit_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the estimates with their intervals."""
+        from ..report.notebook import plot_fit
+
+        return plot_fit(self, ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import fit_html
+
+        return fit_html(self)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> "Fit":

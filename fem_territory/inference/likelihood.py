@@ -1,12 +1,17 @@
 """The likelihood of fixes under a density."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..landscape.fixes import Fixes
 from ..results.density import Density
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,23 @@ class Score:
     packs: dict[str, PackScore]
     dropped: dict[str, int]  # rows that were not scored, by reason
     log_density: Floats = field(repr=False)  # for each row of the table, in order; NaN where it was dropped
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each pack."""
+        from ..report.notebook import score_frame
+
+        return score_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each pack's mean log density."""
+        from ..report.notebook import plot_score
+
+        return plot_score(self, ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import score_html
+
+        return score_html(self)
 
 
 def score_fixes(solution: Density, fixes: Fixes) -> Score:

@@ -11,23 +11,23 @@ from ..core.atomic import replace_files
 from ..core.progress import log
 from ..core.text_files import write_csv, write_json
 from ..report.basemap import save
+from ..report.colours import pack_colours
 from ..report.field_maps import meetings_picture, scent_picture, sureness_picture
 from ..results.field_maps import FieldMaps
 from ..results.geotiff import write_bands
+from ..results.qgis import embed_styles, write_number_style
 from ..results.ranges import GEOPACKAGE
 
 FOLDER, SUMMARY, FORMAT_VERSION = "maps", "field_maps.json", 1
 FILES = (
-    "scent.tif",
-    "meetings.tif",
-    "zones.tif",
+    *(f"{name}.{kind}" for name in ("scent", "meetings", "zones") for kind in ("tif", "qml")),
     "field_maps.gpkg",
     "meetings.csv",
     "scent.png",
     "meetings.png",
     SUMMARY,
 )
-OF_FITS = ("sureness.tif", "sureness.png")
+OF_FITS = ("sureness.tif", "sureness.qml", "sureness.png")
 _PAIRS_SHOWN = 10
 
 
@@ -80,6 +80,7 @@ def _write_rasters(maps: FieldMaps, folder: Path, pairs: int) -> None:
     write_bands(
         folder / "zones.tif", grid.pixels, ["dominant_pack", "buffer"], maps.zones(), "", content, nodata=np.nan
     )
+    write_number_style(folder / "zones.tif", maps.solution.pack_names, pack_colours(maps.solution.packs))
 
 
 def _write_layers(maps: FieldMaps, path: Path) -> None:
@@ -94,5 +95,6 @@ def _write_layers(maps: FieldMaps, path: Path) -> None:
     try:
         for name, (frame, kind) in layers.items():
             frame.to_file(path, layer=name, geometry_type=kind, index=False, **GEOPACKAGE)
+        embed_styles(path)
     except (DataSourceError, DataLayerError) as error:  # how GDAL reports a full disk
         raise OSError(str(error)) from error

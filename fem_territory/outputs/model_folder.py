@@ -21,6 +21,7 @@ from ..report.maps import territory_map
 from ..report.paraview import write_overlays
 from ..results import store
 from ..results.geotiff import write_density
+from ..results.qgis import write_pack_style
 from ..results.ranges import HomeRanges
 from ..results.shared_vtu import VtuShare
 from ..results.solution import Solution
@@ -109,6 +110,7 @@ def _other_exports(staging: Path, ranges: HomeRanges, fixes: Fixes | None, pixel
         lambda: store.write_solution(staging / store.FILE_NAME, solution),
         lambda: write_overlays(staging, ranges, fixes),
         lambda: ranges.write(staging / "ranges.gpkg"),
+        lambda: write_pack_style(staging / "ranges.gpkg", solution.pack_names, pack_colours(solution.packs)),
     ]
 
 

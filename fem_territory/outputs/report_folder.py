@@ -16,6 +16,7 @@ from ..inference.validation import BEST
 
 if TYPE_CHECKING:
     from ..report.section import Report
+    from ..report.tables import Rows
 
 COMPARISON, VALIDATION, ANSWERS, REPORT = "comparison.json", "validation.json", "answers.json", "report.html"
 SHAREABLE = "report-to-share.html"
@@ -23,13 +24,15 @@ PAPER_FILES = ("methods.txt", "references.bib")
 FORECAST, FORECAST_VERSION = "forecast.json", 1
 
 
-def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Path]) -> None:
+def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Path]) -> dict[str, "Rows"]:
+    """Returns the tables that were exported."""
     from ..report.page import write_page
 
     log.info("Writing %s", output / REPORT)
     with replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
-        write_page(staging / REPORT, _report(output, staging, comparison, folders))
+        write_page(staging / REPORT, report := _report(output, staging, comparison, folders))
+    return report.tables
 
 
 def write_shareable(output: Path, cell_m: float | None) -> None:

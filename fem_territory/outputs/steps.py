@@ -26,7 +26,9 @@ from ..movement.steps.tracks import Steps
 from ..movement.steps.use import write_density
 from ..movement.steps.walkers import Walkers
 from ..report.basemap import save
+from ..report.colours import pack_colours
 from ..report.step_maps import range_map, range_panels
+from ..results.qgis import write_pack_style
 from ..results.ranges import write_features
 
 FOLDER, COMPARISON, PICTURE, SUMMARY = "steps", "comparison.json", "maps.png", "summary.json"
@@ -78,6 +80,7 @@ def write_use_map(folder: Path, landscape: Landscape, packs: tuple[Pack, ...], f
         folder.mkdir()
         write_density(folder / "density.tif", found.use)
         write_features(folder / "ranges.gpkg", found.ranges)
+        write_pack_style(folder / "ranges.gpkg", [pack.name for pack in packs], pack_colours(packs))
         title = "Brownian bridges" if found.kind == "bridge" else f"Steady state of steps: {found.name}"
         figure = range_map(landscape, packs, found.ranges, fixes, title)
         save(figure, folder / "map.png", dpi=200)

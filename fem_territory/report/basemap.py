@@ -13,8 +13,10 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LightSource
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -64,6 +66,20 @@ def new_map(landscape: Landscape, title: str, on: Axes | None = None) -> tuple[F
     draw_barriers(axes, landscape)
     draw_scale_bar(axes, east - west, longer)
     return figure, axes
+
+
+def colour_bar(axes: Axes, image: AxesImage, label: str, **style: Any) -> Colorbar:
+    """Beneath a map: in the room that a layout leaves, or else outside a figure that `save` will crop."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    if axes.get_subplotspec():
+        style |= {"ax": axes, "shrink": 0.8, "aspect": 35}
+    else:
+        style |= {"cax": axes.inset_axes((0, -0.75 / figure.get_figheight(), 1, 0.13 / figure.get_figheight()))}
+    bar = figure.colorbar(image, orientation="horizontal", **style)
+    bar.set_label(label, fontsize=9)
+    bar.ax.tick_params(labelsize=8)
+    return bar
 
 
 def save(figure: Figure, path: Path | io.BytesIO, dpi: int = 300) -> None:

@@ -1,6 +1,7 @@
-"""Charts of a fit: its profiles, its surface over beta and m, and the ranking."""
+"""Charts of a fit: its estimates, its profiles, its surface over beta and m, and the ranking."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..inference.profiles import Surface, smooth_surface
 
 _INK, _PALE = "#0072B2", "#cfe3f0"
 _PANELS_ACROSS = 5
+_MOST_ESTIMATES = 24
 
 
 def profile_chart(fit: Fit) -> Figure:
@@ -30,22 +32,57 @@ def profile_chart(fit: Fit) -> Figure:
     return figure
 
 
-def ranking_chart(comparison: Comparison) -> Figure:
+def ranking_chart(comparison: Comparison, on: Axes | None = None) -> Figure:
     criterion = comparison.criterion
     rows = sorted(comparison.table(), key=lambda row: row[criterion])
     behind, errors = (np.array([row[key] or 0 for row in rows]) for key in (f"delta_{criterion}", "difference_error"))
-    figure = Figure(figsize=(6, 0.5 + 0.35 * len(rows)))
-    axes = _panel(figure, (1, 1, 1), f"{criterion.upper()} above the best model's, ± a standard error", "")
+    label = f"{criterion.upper()} above the best model's, ± a standard error"
+    figure, axes = _rows_chart([row["name"] for row in rows], label, on)
     bars = axes.barh(range(len(rows)), behind, 0.6, xerr=errors, color=_INK, error_kw={"linewidth": 0.8})
     axes.bar_label(bars, [f"{each:,.1f}" for each in behind], padding=3, fontsize=8)
-    axes.set_yticks(range(len(rows)), [row["name"] for row in rows], parse_math=False)
     axes.set_xlim(0, max(1.15 * (behind + errors).max(), 2))
-    axes.invert_yaxis()
     return figure
 
 
+def estimate_chart(fit: Fit, on: Axes | None = None) -> Figure:
+    """In standard errors, since the values have unlike units. Many packs' own values give way to the shared ones."""
+    keys = [key for key, error in fit.standard_errors.items() if error and not key.startswith("den_")]
+    keys = [key for key in keys if len(keys) <= _MOST_ESTIMATES or "[" not in key] or keys[:_MOST_ESTIMATES]
+    names = [f"{key} = {fit.parameters[key]:.3g}" for key in keys]
+    figure, axes = _rows_chart(names, "Estimate and 95% interval, in standard errors from 0", on)
+    for row, key in enumerate(keys):
+        low, middle, high = (
+            np.insert(np.array(fit.intervals[key], float), 1, fit.parameters[key]) / fit.standard_errors[key]
+        )
+        for end, way, arrow in ((low, -1, "<"), (high, 1, ">")):
+            is_open = np.isnan(end)
+            at = [middle, middle + 4 * way if is_open else end]
+            axes.plot(at, [row, row], color=_INK, marker=arrow if is_open else "", markevery=[1])
+        axes.plot(middle, row, "o", color=_INK)
+    axes.axvline(0, color="0.4", linewidth=0.7)
+    return figure
+
+
+def bar_chart(values: Mapping[str, float], label: str, on: Axes | None = None) -> Figure:
+    figure, axes = _rows_chart(list(values), label, on)
+    axes.barh(range(len(values)), list(values.values()), 0.6, color=_INK)
+    return figure
+
+
+def _rows_chart(names: list[str], label: str, on: Axes | None) -> tuple[Figure, Axes]:
+    axes = _styled(on or Figure(figsize=(6, 0.5 + 0.35 * len(names))).add_subplot(), label, "")
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    return figure, axes
+
+
 def _panel(figure: Figure, position: tuple[int, int, int], x_label: str, y_label: str) -> Axes:
-    axes = figure.add_subplot(*position)
+    return _styled(figure.add_subplot(*position), x_label, y_label)
+
+
+def _styled(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.set_xlabel(x_label, fontsize=9, parse_math=False)
     axes.set_ylabel(y_label, fontsize=9)
     axes.tick_params(labelsize=8)

@@ -18,7 +18,7 @@ from rasterio.transform import array_bounds
 from ..core.arrays import Floats
 from ..results.field_draws import FieldDraws
 from ..results.field_maps import FieldMaps
-from .basemap import new_map, outline_of
+from .basemap import colour_bar, new_map, outline_of
 from .colours import pack_colours
 from .maps import add_legend, draw_dens
 
@@ -26,8 +26,8 @@ _MOST_HOT_SPOTS = 40
 _SURE, _DOUBT = 0.975, "#e69f00"
 
 
-def scent_picture(maps: FieldMaps) -> Figure:
-    figure, axes = _raster_map(maps, maps.scent, "Scent", "Scent of all packs (1/km²)", "YlOrBr")
+def scent_picture(maps: FieldMaps, on: Axes | None = None) -> Figure:
+    figure, axes = _raster_map(maps, maps.scent, "Scent", "Scent of all packs (1/km²)", "YlOrBr", on=on)
     key = []
     if not maps.buffers.empty:
         style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1b3a57", "hatch": "////", "linewidth": 0.4}
@@ -63,22 +63,23 @@ def sureness_picture(maps: FieldMaps, draws: FieldDraws) -> Figure:
 
 
 def _raster_map(
-    maps: FieldMaps, values: Floats, title: str, label: str, colours: str, of_chances: Affine | None = None
+    maps: FieldMaps,
+    values: Floats,
+    title: str,
+    label: str,
+    colours: str,
+    of_chances: Affine | None = None,
+    on: Axes | None = None,
 ) -> tuple[Figure, Axes]:
     """Chances lie on pixels of their own."""
-    figure, axes = new_map(maps.solution.landscape, f"{title}: {maps.solution.title}")
+    figure, axes = new_map(maps.solution.landscape, f"{title}: {maps.solution.title}", on)
     west, south, east, north = array_bounds(*values.shape, of_chances or maps.transform)
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
     top = 1 if of_chances else float(np.nanquantile(values, 0.995)) or None
     image = axes.imshow(values, colours, extent=(west, east, south, north), vmin=0, vmax=top, alpha=0.7, zorder=1)
     axes.set(**limits)
-    under = axes.inset_axes((0, -0.75 / figure.get_figheight(), 1, 0.13 / figure.get_figheight()))
-    bar = figure.colorbar(
-        image, cax=under, orientation="horizontal", extend="neither" if of_chances else "max", format="%g"
-    )
-    bar.set_label(label, fontsize=9)
-    bar.ax.tick_params(labelsize=8)
-    bar.ax.locator_params(nbins=max(int(figure.get_figwidth()) - 1, 2))
+    bar = colour_bar(axes, image, label, extend="neither" if of_chances else "max", format="%g")
+    bar.ax.locator_params(nbins=4 if on else max(int(figure.get_figwidth()) - 1, 2))
     return figure, axes
 
 

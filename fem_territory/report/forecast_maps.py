@@ -16,7 +16,7 @@ from ..landscape.fixes import Fixes
 from ..landscape.landscape import Pack, covers
 from ..results.difference import Difference
 from ..results.ranges import HomeRanges
-from .basemap import new_map, outline_of
+from .basemap import colour_bar, new_map, outline_of
 from .colours import pack_colours
 from .maps import add_legend, draw_dens, draw_fixes
 
@@ -54,10 +54,10 @@ class ForecastMaps:
         self._draw_packs(axes, self._after, self._draw_causes(axes), later_fixes)
         return figure
 
-    def difference(self, names: Sequence[str], title: str) -> Figure:
+    def difference(self, names: Sequence[str], title: str, on: Axes | None = None) -> Figure:
         """The change in these packs' densities, added up. They are there both before and after."""
-        figure, axes = new_map(self._ground, title)
-        self._draw_change(figure, axes, names)
+        figure, axes = new_map(self._ground, title, on)
+        self._draw_change(axes, names)
         key, column = self._draw_causes(axes), 0 if self._is_crowded and len(names) > 1 else 1
         for ranges, dashes, when in ((self._before, (0, (3, 2)), "before"), (self._after, "-", "after")):
             for name in names:
@@ -90,7 +90,7 @@ class ForecastMaps:
             marker.set_label(str(marker.get_label()).replace("Fix", "Later fix"))
         add_legend(axes, packs, colours, key + causes)
 
-    def _draw_change(self, figure: Figure, axes: Axes, names: Sequence[str]) -> None:
+    def _draw_change(self, axes: Axes, names: Sequence[str]) -> None:
         difference, grid = self._difference, self._difference.grid
         change = sum((difference.difference(name) for name in names), np.zeros(grid.shape))
         highest = max(np.abs(change).max(), _LEAST_CHANGE * difference.before(difference.names[0]).max())
@@ -101,11 +101,8 @@ class ForecastMaps:
         image = axes.imshow(
             change, _LOSS_TO_GAIN, norm, extent=(west, east, south, north), interpolation="bilinear", zorder=1
         )
-        below = axes.inset_axes((0.1, -0.5 / figure.get_figheight() - 0.04, 0.8, 0.025))
         ticks = limit * np.array([-1, -0.25, 0, 0.25, 1])
-        bar = figure.colorbar(image, cax=below, orientation="horizontal", extend="both", ticks=ticks, format="%.3g")
-        bar.set_label("Change in density (1/km²)", fontsize=9)
-        bar.ax.tick_params(labelsize=8)
+        colour_bar(axes, image, "Change in density (1/km²)", extend="both", ticks=ticks, format="%.3g")
 
     def _draw_causes(self, axes: Axes) -> list[Artist]:
         """What the scenario did: dens that were left, ground that was lost, and where layers were changed."""

@@ -20,7 +20,6 @@ from ..meshing.mesh import Mesh
 from ..results.density import Density
 from ..results.ranges import HomeRanges
 from ..results.scent import NodeFields
-from ..results.solution import Solution
 from .basemap import BARRIER_KEY, new_map, outline_of
 from .colours import pack_colours
 from .fonts import add_fallback_fonts
@@ -30,15 +29,6 @@ MOST_IN_LEGEND = 12
 _MOST_LABELLED = 60
 _FILL_AND_LINE = {0.5: (0.45, 1.1), 0.95: (0.16, 0.55)}
 _CROWDED_FILL_AND_LINE = {0.5: (0.3, 0.9), 0.95: (0.0, 0.35)}
-
-
-def plot_territories(solution: Solution, axes: Axes | None) -> Axes:
-    if axes is None:
-        from matplotlib import pyplot
-
-        axes = pyplot.subplots(layout="constrained")[1]
-    territory_map(HomeRanges(solution), None, f"Model: {solution.title}", axes)
-    return axes
 
 
 def territory_map(ranges: HomeRanges, fixes: Fixes | None, title: str, on: Axes | None = None) -> Figure:

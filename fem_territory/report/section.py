@@ -45,6 +45,7 @@ class Page:
     forecasts: Forecasts
     folders: Mapping[str, Path] = field(default_factory=dict)  # of each fit, and of the best map
     sharing: Sharing | None = None
+    tables: dict[str, Rows] = field(default_factory=dict)  # those exported so far
 
     def figure(self, name: str, figure: Figure) -> str:
         """Export it as PDF and SVG, and return its address for the macro `picture`. `name` must suit a file."""
@@ -53,6 +54,7 @@ class Page:
     def table(self, name: str, rows: Rows) -> Rows:
         """Export it as CSV, and return it."""
         if rows and not self.sharing:
+            self.tables[name] = rows
             (self.beside / TABLES).mkdir(exist_ok=True)
             write_csv(self.beside / TABLES / f"{name}.csv", list(rows[0]), (row.values() for row in rows))
         return rows

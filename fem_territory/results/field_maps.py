@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import geopandas
 import numpy as np
@@ -20,6 +21,9 @@ from .field_draws import FieldDraws
 from .ranges import HomeRanges
 from .scent import scent_at
 from .solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _CHUNK_VALUES = 2_000_000
 _NOTABLE_SHARE = 0.01  # of either pack's meetings
@@ -150,6 +154,21 @@ class FieldMaps:
         zones = list(self.buffers.geometry)
         in_buffer = geometry_mask(zones, self.grid.shape, self.transform, invert=True) if zones else 0
         return self._log_densities.argmax(axis=0) + outside, in_buffer + np.abs(outside)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of `meetings`."""
+        return self.meetings.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the scent, with the borders and the buffer zones."""
+        from ..report.notebook import plot_field_maps
+
+        return plot_field_maps(self, ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import field_maps_html
+
+        return field_maps_html(self)
 
     @cached_property
     def _log_densities(self) -> NDArray[np.float32]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 
 from .grid import DensityGrid, Pixels
+from .qgis import write_ramp_style
 
 DENSITY_CONTENT = "Density in 1/km2. A band's values times the pixel area in km2 add up to 1."
 
@@ -42,6 +43,7 @@ def write_bands(
         "zlevel": 1,
         "bigtiff": "if_safer",
     }
+    extremes = []
     # Built in memory, since GDAL can fail to write a block without raising anything.
     with MemoryFile() as memory:
         with memory.open(**profile) as raster:
@@ -50,4 +52,6 @@ def write_bands(
                 raster.write(band.astype(np.float32), number)
                 raster.set_band_description(number, name)
                 raster.set_band_unit(number, unit)
+                extremes.append((float(np.fmin.reduce(band, None)), float(np.fmax.reduce(band, None))))
         path.write_bytes(memory.getbuffer())
+    write_ramp_style(path, extremes)

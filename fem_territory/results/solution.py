@@ -16,6 +16,9 @@ from .store import read_density
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+    from .densities import Densities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,14 +41,31 @@ class Solution(Density):
         points = np.column_stack([east.ravel(), north.ravel()])
         return Probe(self, points).log_density(self, self.pack_names.index(pack)).reshape(east.shape)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the 50% and 95% ranges on the terrain, in the working CRS. By default that is in a new pyplot figure."""
-        from ..report.maps import plot_territories
+    def density(self, pixel_size_m: float | None = None) -> "Densities":
+        """Every pack's density as an array, with its CRS and transform."""
+        from .densities import densities_of
 
-        return plot_territories(self, ax)
+        return densities_of(self, pixel_size_m)
 
     def home_ranges(self, *levels: float) -> "GeoDataFrame":
         """The smallest regions that hold these shares of each pack's time: by default 0.5 and 0.95."""
         from .ranges import LEVELS, HomeRanges  # GeoPandas is slow to load
 
         return HomeRanges(self, levels or LEVELS).frame()
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each pack: its range areas and its den."""
+        from ..report.notebook import solution_frame
+
+        return solution_frame(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the 50% and 95% ranges on the terrain, in the working CRS. By default that is in a new pyplot figure."""
+        from ..report.notebook import plot_solution
+
+        return plot_solution(self, ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import solution_html
+
+        return solution_html(self)

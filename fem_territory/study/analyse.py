@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.eras import suggest_periods
 from ..analysis.fit.model import Requests
@@ -28,6 +28,8 @@ from ..outputs.destination import require_room_for_fits, result_files
 from ..outputs.period_folders import write_whole
 from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
 from ..outputs.validation import stored_method, write_validation
+from ..report.notebook import analysis_html, frame_of
+from ..report.tables import Rows, validation_tables
 from ..report.verdicts import ONE_PACK, doubts, leader, verdicts
 from ..results.familiarity import Familiarity
 from ..results.periods import during, stacked
@@ -38,6 +40,10 @@ from .fit import Fitting
 from .meshes import KeptMeshes
 from .sequels import Sequels
 from .validate import baselines, require_validatable, validation_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 ANSWERS_VERSION = 1
 _MIXTURE_WORK = 2.0
@@ -59,9 +65,21 @@ class Analysis:
     best: Solution  # the map that best predicts new fixes
     answers: dict[str, Any]  # as in answers.json
     comparison: Comparison
+    tables: dict[str, "DataFrame"]  # the report's, named like its CSV files
 
     def __repr__(self) -> str:
         return f"<Analysis: {' '.join(self.answers['verdicts'])}>"
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each pack, as in `answers["packs"]`."""
+        return frame_of([{"pack": name, **pack} for name, pack in self.answers["packs"].items()]).set_index("pack")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the best map."""
+        return self.best.plot(ax)
+
+    def _repr_html_(self) -> str:
+        return analysis_html(self.best, self.answers, self.to_frame())
 
 
 def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ()) -> Analysis:
@@ -102,15 +120,17 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     forecasts, cautions = sequels.write_forecasts(kept, predictor.model)
     answers = _answers(comparison, validation, forecasts, warnings + cautions)
 
-    def write() -> None:
+    def write() -> dict[str, Rows]:
         write_validation(output, validation)
-        write_report(output, comparison, {fit.name: output / fit.name for fit in fits})
+        tables = write_report(output, comparison, {fit.name: output / fit.name for fit in fits})
         with replace_files(output, "answers") as staging:
             write_json(staging / ANSWERS, answers)
+        return tables | validation_tables(validation)
 
-    on_root(write)
+    tables = on_root(write)
     fitting.checkpoint.remove()
-    return Analysis(replace(candidates[predictor.model][()], **parts), answers, comparison)
+    frames = {name: frame_of(rows) for name, rows in tables.items()}
+    return Analysis(replace(candidates[predictor.model][()], **parts), answers, comparison, frames)
 
 
 def _write_maps(

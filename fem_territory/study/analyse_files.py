@@ -2,9 +2,9 @@
 
 import os
 import zlib
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import fields, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,17 +13,16 @@ from pandas import DataFrame
 
 from ..analysis.candidates import mesh_size_for_bowls
 from ..core.atomic import check_destination, replace_file, replace_files
-from ..core.errors import InputError, TerritoryError
+from ..core.errors import InputError, TerritoryError, choices
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.progress import log
-from ..core.text_files import write_csv
-from ..landscape.crs import crs_name
-from ..landscape.readers.tables import table_of_frame
+from ..landscape.table import Table
 from ..studyfile.definition import Definition, read_definition
 from ..studyfile.draft.decisions import drafts_of
 from ..studyfile.draft.raw import Hints, RawFiles
 from ..studyfile.draft.text import Draft
 from .analyse import Analysis, analyse_study
+from .frames import frame_table, hints_for, in_frame_terms, write_table
 from .study import PathLike, Study
 
 _STUDY, _FIXES = "study.toml", "fixes.csv"
@@ -45,6 +44,9 @@ def analyse(
     """
     with ExitStack() as stack:
         folder = Path(output if output is not None else on_root(lambda: stack.enter_context(TemporaryDirectory())))
+        if output is None:
+            stack.enter_context(_not_kept(folder))
+        _require_known(fixes, {"dem": "" if dem is None else dem, **(layers or {})}, hints)
         rasters = (
             None if dem is None else Path(dem),
             {name: Path(path).expanduser() for name, path in (layers or {}).items()},
@@ -54,12 +56,37 @@ def analyse(
             _require_no_more(raw, fixes._definition.file.path)
             return analyse_study(fixes._definition, folder)
         if isinstance(fixes, DataFrame):
-            return _analyse_raw(on_root(lambda: _with_frame(raw, fixes, folder)), folder)
+            return _analyse_frame(raw, frame_table(fixes), folder)
         paths = tuple(map(Path, [fixes] if isinstance(fixes, str | os.PathLike) else fixes))
         if studies := [path for path in paths if path.suffix.lower() == ".toml"]:
             _require_no_more(replace(raw, fixes=paths[1:]), studies[0])
             return analyse_study(read_definition(studies[0]), folder)
-        return _analyse_raw(replace(raw, fixes=paths), folder)
+        return _analyse_drafts(on_root(lambda: _written(_drafts(replace(raw, fixes=paths), folder))), folder)
+
+
+@contextmanager
+def _not_kept(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(folder) not in str(error):
+            raise
+        raise InputError(f"{error}\nThat folder was temporary. To keep the study and edit it, give output=.") from None
+
+
+def _require_known(fixes: object, rasters: Mapping[str, object], hints: Mapping[str, object]) -> None:
+    given = fixes if isinstance(fixes, Sequence) else [fixes]
+    if not isinstance(fixes, Study | DataFrame) and not all(isinstance(each, str | os.PathLike) for each in given):
+        raise InputError(
+            "The fixes are a study, the names of files, or one pandas DataFrame or GeoDataFrame; got "
+            f"{type(fixes).__name__}. Join several frames with pandas.concat."
+        )
+    for name, raster in rasters.items():
+        if not isinstance(raster, str | os.PathLike):
+            raise InputError(f'The raster "{name}" is given by its file; got {type(raster).__name__}. Save it first.')
+    known = [field.name for field in fields(Hints)]
+    if unknown := [name for name in hints if name not in known]:
+        raise InputError(f'analyse has no keyword "{unknown[0]}". {choices(unknown[0], known)}')
 
 
 def _require_no_more(raw: RawFiles, study: Path) -> None:
@@ -67,20 +94,23 @@ def _require_no_more(raw: RawFiles, study: Path) -> None:
         raise InputError(f"{study} is a study, which names its own files and settings. Give it alone, or edit it.")
 
 
-def _with_frame(raw: RawFiles, frame: DataFrame, folder: Path) -> RawFiles:
-    """The frame goes in a file, so that the study can be run again."""
-    table = table_of_frame(frame)
-    with replace_files(folder, "fixes") as staging:
-        write_csv(staging / _FIXES, table.header, table.cells.to_numpy().tolist())
-    hints = raw.hints
-    if table.crs and not (hints.x or hints.y):
-        hints = replace(hints, x="x", y="y", crs=hints.crs or crs_name(table.crs))
-    return replace(raw, fixes=(folder / _FIXES,), hints=hints)
+def _analyse_frame(raw: RawFiles, table: Table, folder: Path) -> Analysis:
+    """The frame goes in a file, so that the study can be run again. One that is refused replaces nothing."""
+
+    def write() -> list[Draft]:
+        with replace_files(folder, "fixes") as staging, in_frame_terms(table, staging / _FIXES):
+            write_table(staging / _FIXES, table)
+            drafts = _drafts(replace(raw, fixes=(staging / _FIXES,), hints=hints_for(table, raw.hints)), folder)
+        return _written([draft.with_key("fixes", "file", folder / _FIXES) for draft in drafts])
+
+    drafts = on_root(write)
+    with in_frame_terms(table, folder / _FIXES):
+        return _analyse_drafts(drafts, folder)
 
 
-def _analyse_raw(raw: RawFiles, folder: Path) -> Analysis:
+def _analyse_drafts(drafts: list[Draft], folder: Path) -> Analysis:
     """The largest group comes last, so that its answers can say what became of the others."""
-    main, *others = on_root(lambda: _written_drafts(raw, folder))
+    main, *others = drafts
     definition, failures = _definition_of(main), []
     for draft in others:
         log.info("Analysing %s", draft.path.parent.name)
@@ -100,7 +130,7 @@ def _definition_of(draft: Draft) -> Definition:
     return replace(definition, inputs=replace(inputs, warnings=draft.notes + inputs.warnings))
 
 
-def _written_drafts(raw: RawFiles, folder: Path) -> list[Draft]:
+def _drafts(raw: RawFiles, folder: Path) -> list[Draft]:
     raw.require_sense()
     check_destination(folder, ())
     _require_unedited(folder / _STUDY)
@@ -108,6 +138,10 @@ def _written_drafts(raw: RawFiles, folder: Path) -> list[Draft]:
     *_, drafts = drafts_of(raw, folder / _STUDY, mesh_size_for_bowls)
     for draft in drafts:
         _require_unedited(draft.path)
+    return drafts
+
+
+def _written(drafts: list[Draft]) -> list[Draft]:
     for draft in drafts:
         with replace_file(draft.path) as scratch:
             scratch.write_bytes(_sealed(draft.text().encode()))

@@ -1,6 +1,7 @@
 """The likelihood evaluator: any fixes against a stored solution."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,9 @@ from ..inference.likelihood import Score, score_fixes
 from ..landscape.crs import parse_crs
 from ..landscape.readers.columns import Columns
 from ..landscape.readers.fixes import FixReader
-from ..landscape.readers.tables import table_of_frame
 from ..landscape.table import Table
 from ..results.solution import Solution
+from .frames import frame_table
 
 _COLUMN = "log_density"
 
@@ -40,16 +41,20 @@ def score(
     study area, or of a pack that the solution lacks, is an error unless `skip_unscorable` is set. `per_fix` names
     a CSV file to write: the table, with each row's log density.
     """
+    if not isinstance(fixes, str | os.PathLike | DataFrame):
+        raise InputError(f"The fixes are a file's name, a DataFrame or a GeoDataFrame; got {type(fixes).__name__}.")
     if per_fix is not None and not isinstance(fixes, DataFrame) and Path(per_fix).resolve() == Path(fixes).resolve():
         raise InputError(f"{per_fix} is the table of fixes itself. Give --per-fix another name.")
     landscape = solution.landscape
     columns = Columns("--{}", pack, x, y, None if crs is None else parse_crs(crs, "--crs"), time=())
     reader = FixReader(columns, landscape.crs, landscape.area, sheet, known_packs=tuple(solution.pack_names))
     is_whole = per_fix is not None
-    table = table_of_frame(fixes) if isinstance(fixes, DataFrame) else reader.table(Path(fixes), as_text=is_whole)
+    table = frame_table(fixes) if isinstance(fixes, DataFrame) else reader.table(Path(fixes), as_text=is_whole)
     found = reader.fixes_in(table)
     if not len(found):
         raise InputError(f"{table.path}: no row has both a pack and coordinates. Check --x and --y.")
+    if isinstance(fixes, DataFrame) and tuple(found.names) == (table.path.stem,) and len(solution.packs) == 1:
+        found = replace(found, names=solution.pack_names)  # a frame with no column of packs has no name to go by
     remedy = "Pass --skip-unscorable to leave such rows out."
     is_stranger = found.positions_in(solution.pack_names) < 0
     if is_stranger.all() or (is_stranger.any() and not skip_unscorable):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..analysis.forecast.changes import measure_changes
 from ..analysis.forecast.forecast import solve_scenario
@@ -18,6 +18,10 @@ from ..studyfile.scenarios import read_scenario, scenario_keys
 from .meshes import KeptMeshes
 from .source import Source, baseline_from
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Solution):
@@ -29,6 +33,23 @@ class Forecast(Solution):
 
     def __repr__(self) -> str:
         return f"<Forecast {self.changes['scenario']!r} from {self.model.name!r}: {len(self.packs)} packs>"
+
+    def to_frame(self) -> "DataFrame":
+        """The changes, as in changes.csv."""
+        from ..report.notebook import forecast_frame
+
+        return forecast_frame(self.changes)
+
+    def plot_change(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw where the packs that stay gain and lose. `plot` draws the ranges afterwards."""
+        from ..report.notebook import plot_change
+
+        return plot_change(self.before, self, self.changes["scenario"], ax)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import forecast_html
+
+        return forecast_html(self.before, self, self.changes)
 
 
 def predict(definition: Definition, kept: KeptMeshes, name: str, source: Source, output: Path | None) -> Forecast:

@@ -19,6 +19,8 @@ from ..movement.steps.model import layers_of
 from ..movement.steps.use import write_density
 from ..movement.steps.walkers import MOST_STEPS, Walkers
 from ..outputs.steps import SUMMARY, stored_steps
+from ..report.colours import pack_colours
+from ..results.qgis import write_pack_style
 from ..results.ranges import write_features
 from ..studyfile.definition import Definition
 from ..studyfile.steps import affordable_ground, with_layers
@@ -64,6 +66,8 @@ def _run(definition: Definition, fitted: Path, output: Path, steps: int, seed: i
             {"pack": list(walkers.dens)}, geometry=shapely.linestrings(paths), crs=landscape.crs
         )
         write_features(staging / "tracks.gpkg", lines)
+        for name, kind in (("course.gpkg", "Polygon"), ("tracks.gpkg", "LineString")):
+            write_pack_style(staging / name, list(walkers.dens), pack_colours(packs), kind)
         shown = table.round({"x": 3, "y": 3}).assign(timestamp=table["timestamp"].map(pd.Timestamp.isoformat))
         write_csv(staging / "tracks.csv", list(shown.columns), shown.itertuples(index=False))
         save(range_panels(landscape, packs, frames, None), staging / "course.png", dpi=150)

@@ -11,7 +11,7 @@ from ...core.arrays import Floats, Ints
 
 def packed(values: Ints) -> str:
     """Each value's step from the last, with its sign in the lowest bit, a plane of bytes at a time, and deflated."""
-    steps: Ints = np.diff(values.ravel().astype(np.int32), prepend=np.int32(0))
+    steps = np.diff(values.ravel(), prepend=0).astype(np.int32)
     folded = ((steps << 1) ^ (steps >> 31)).astype("<u4")
     width = max((int(folded.max(initial=0)).bit_length() + 7) // 8, 1)
     planes = folded.view(np.uint8).reshape(-1, 4).T[:width]
