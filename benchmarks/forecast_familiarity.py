@@ -8,14 +8,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import gaussian_filter
+from scipy.spatial import KDTree
 
 import fem_territory as ft
 from fem_territory.core.arrays import Floats
 from fem_territory.inference.validation import floored
 from synthetic import SIDE, flat, midpoint_grid, on_map, sampled, write_raster, write_study
 
-from .measure import Row
+from .measure import Row, beside_the_data
 
 STUDIES, FIXES, CELLS = 6, 600, 100
 STAYING = ("Ash", "Beech")
@@ -29,7 +31,7 @@ remove = ["Cherry"]
 layers = { prey = { file = "later.tif" } }
 [mesh]"""
 WORLDS = {
-    (0.0, "stay"): "the model is right",
+    (0.0, "stay"): "the right model",
     (1.0, "stay"): "unseen habitat",
     (1.0, "shift"): "unseen habitat, and dens that move",
     (1.0, "new_habits"): "unseen habitat that changes",
@@ -95,6 +97,22 @@ def _gains(strength: float, seed: int) -> Iterator[tuple[str, str, float]]:
                 yield from ((words, way, scores[way] - scores["alone"]) for way in found if way != "alone")
 
 
+def pumas(best: ft.Solution, mechanisms: list[ft.Solution], later: pd.DataFrame) -> Iterator[Row]:
+    """`mechanisms` are those before and after. The scores are floored, as held-out ones are."""
+    west, south, east, north = best.landscape.area.bounds
+    cells = np.stack(np.meshgrid(np.arange(west, east, 150), np.arange(south, north, 150)), -1).reshape(-1, 2) + 75
+    for pack, fixes in later.groupby("pack"):
+        maps = [on_grid(each, cells, str(pack)) for each in (best, *mechanisms)]
+        at = KDTree(cells).query(fixes[["x", "y"]])[1]
+        found = ways(maps[0], maps[1], maps[2], best.familiarity[str(pack)].weight)
+        alone, *scores = (
+            floored(np.log(each[at] / 0.15**2 + 1e-300), best.landscape.area_km2).mean()
+            for each in (maps[-1], *found.values())
+        )
+        for way, score in zip(found, scores, strict=True):
+            yield Row(f"On the later fixes of the puma {pack}: the gain of {way}", score - alone, "a fix", digits=2)
+
+
 def run() -> Iterator[Row]:
     gains: dict[tuple[str, str], list[float]] = {}
     for strength in (0.0, 1.0):
@@ -103,3 +121,8 @@ def run() -> Iterator[Row]:
                 gains.setdefault((world, way), []).append(gain)
     for (world, way), each in gains.items():
         yield Row(f"With {world}: the gain of {way} (worst {min(each):+.2f})", float(np.mean(each)), "a fix", digits=2)
+    if study := beside_the_data("studies/pumas.toml"):
+        with TemporaryDirectory() as out:
+            best = ft.analyse(study, output=out).best
+            mechanisms = [ft.Solution.load(Path(out, name)) for name in ("scent", "apollo_gone")]
+        yield from pumas(best, mechanisms, pd.read_csv(study.parents[1] / "data/olympic_pumas/after.csv"))

@@ -23,9 +23,12 @@ def suggest_periods(fixes: Fixes) -> list[str]:
     absent = [fixes.names[pack] for pack, share in zip(tracks, missed, strict=True) if share > _NOTABLE_SHARE]
     if not absent:
         return []
-    edges = [int(days.min())]
-    for day in np.unique([first, last + 1]).tolist():
-        edges += [day] if edges[-1] + _LEEWAY_DAYS < day < days.max() - _LEEWAY_DAYS else []
+    edges, changes = (
+        [int(days.min())],
+        [first[first > days.min() + _LEEWAY_DAYS], last[last < days.max() - _LEEWAY_DAYS] + 1],
+    )
+    for day in np.unique(np.concatenate(changes)).tolist():
+        edges += [day] if len(edges) == 1 or day > edges[-1] + _LEEWAY_DAYS else []
     eras = [(a, b - 1) for a, b in pairwise([*edges, int(days.max()) + 1]) if ((days >= a) & (days < b)).any()]
     years = np.unique(days.astype("datetime64[D]").astype("datetime64[Y]")).astype(str)
     if len(eras) > _MOST_ERAS and len(years) > 1:

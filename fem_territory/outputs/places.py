@@ -71,7 +71,7 @@ def _summary(found: Assessed) -> dict[str, Any]:
     table = found.table
     sizes = table["change"].abs() if "change" in table else table["share"]
     top = table.loc[sizes.nlargest(_ROWS_SHOWN).index]
-    top = top[sizes[top.index] >= 1e-3 * sizes.max()]
+    top = top[sizes[top.index] >= 0.01 * sizes.max()]
     rows = [dict(zip(top.columns, row, strict=True)) for row in _cells(top)]
     return {"n_places": len(found.layer.labels), "are_sites": found.layer.are_sites, "top": rows}
 

@@ -51,7 +51,7 @@ def meetings_picture(maps: FieldMaps) -> Figure:
 def sureness_picture(maps: FieldMaps, draws: FieldDraws) -> Figure:
     chance = np.where(draws.buffer_chance > 0, draws.buffer_chance, np.nan)
     figure, axes = _raster_map(
-        maps, chance, "Sureness", "Chance of being a buffer zone", "Blues", draws.pixels.transform
+        maps, chance, "Uncertainty", "Chance of being a buffer zone", "Blues", draws.pixels.transform
     )
     (west, north), (east, south) = (draws.pixels.transform @ corner for corner in ((0, 0), chance.shape[::-1]))
     doubt = np.where(draws.dominance < _SURE, 1.0, np.nan)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 from rasterio.features import geometry_mask
-from scipy.ndimage import distance_transform_edt
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from ..core.arrays import Floats
-from ..landscape.voids import nearest_values
 from .grid import Pixels
 
 _NEAREST = 3  # where four ranges meet, the nearest two are side by side, and the third is across
+_BLUR = 2.0  # pixels, whose steps would otherwise set the way to a range
 
 
 def betweenness(ranges: Sequence[shapely.Geometry], pixels: Pixels) -> Floats:
@@ -19,26 +19,25 @@ def betweenness(ranges: Sequence[shapely.Geometry], pixels: Pixels) -> Floats:
 
     There, the ways to the two part by more than a right angle, and the gap is less than their radii together.
     """
-    ways = np.full((_NEAREST, *pixels.shape), np.inf, complex)  # in pixels, with the shortest first
-    radii, pixel_m = np.zeros(ways.shape), pixels.transform.a
+    nearest, pixel_m = np.zeros((_NEAREST, 3, *pixels.shape)), pixels.transform.a  # distance, bearing and radius
+    nearest[:, 0] = np.inf
     found = [(each, np.sqrt(each.area / np.pi) / pixel_m) for each in ranges if each.area]
     for outline, radius in found:
-        reach = (radius + max(radius for _, radius in found)) * pixel_m
+        reach = (radius + max(radius for _, radius in found) + 2) * pixel_m
         west, south, east, north = np.add(outline.bounds, reach * np.array([-1, -1, 1, 1]))
         corners = np.clip([~pixels.transform @ (west, north), ~pixels.transform @ (east, south)], 0, pixels.shape[::-1])
         (left, top), (right, bottom) = np.floor(corners[0]).astype(int), np.ceil(corners[1]).astype(int)
         window = pixels.transform @ pixels.transform.translation(left, top)
         outside = geometry_mask([outline], (bottom - top, right - left), window)
-        if outside.all():
+        if outside.all() or not outside.any():
             continue
-        down, across = distance_transform_edt(outside, None, False, True) - np.indices(outside.shape)
-        way, own = across + 1j * down, np.full(outside.shape, radius)
-        for kept, kept_radii in zip(ways[:, top:bottom, left:right], radii[:, top:bottom, left:right], strict=True):
-            nearer = np.abs(way) < np.abs(kept)
-            kept[nearer], way[nearer] = way[nearer], kept[nearer]
-            kept_radii[nearer], own[nearer] = own[nearer], kept_radii[nearer]
+        distance = distance_transform_edt(outside) - distance_transform_edt(~outside)  # below 0 within the range
+        bearing = np.arctan2(*(gaussian_filter(distance, _BLUR, order) for order in ((1, 0), (0, 1))))
+        own = np.array([distance, bearing, np.full(outside.shape, radius)])
+        for kept in nearest[..., top:bottom, left:right]:
+            nearer = own[0] < kept[0]
+            kept[:, nearer], own[:, nearer] = own[:, nearer], kept[:, nearer]
+    distances, bearings, radii = nearest.swapaxes(0, 1)
     with np.errstate(divide="ignore"):
-        room = 1 - (np.abs(ways[0]) + np.abs(ways[1:])) / (radii[0] + radii[1:])
-    margins = np.clip(np.minimum(-np.cos(np.angle(ways[1:]) - np.angle(ways[0])), room), -1, 1).max(axis=0)
-    is_held = ways[0] == 0  # no way leads from within a range, so it takes after the ground beside it
-    return margins if is_held.all() else margins[nearest_values(is_held)]
+        room = 1 - (distances[0] + distances[1:]) / (radii[0] + radii[1:])
+    return np.clip(np.minimum(-np.cos(bearings[1:] - bearings[0]), room), -1, 1).max(axis=0)

@@ -111,6 +111,25 @@ def test_200_alike_packs_have_voronois_borders_and_gaussian_overlaps():
             assert distances[:, int(name[1:])] == pytest.approx(distances.min(axis=1), abs=maps.transform.a / 2)
 
 
+def test_a_buffer_lies_between_neighbours_and_not_beyond_them():
+    """Two discs of radius r whose centres are 3 r apart, and a third far away."""
+    spread = 0.04
+    radius = spread * math.sqrt(-2 * math.log(0.25))
+    dens = [(0.2, 0.3), (0.2 + 3 * radius, 0.3), (0.8, 0.8)]
+
+    def bells(x, y):
+        return [-((x - a) ** 2 + (y - b) ** 2) / 2 / spread**2 - np.log(2 * np.pi * spread**2) for a, b in dens]
+
+    (zone,) = field_maps(given(bells, dens)).buffers.itertuples()
+    # The ways to the two centres part by over a right angle within the circle that has them for a diameter.
+    first, second = shapely.points(on_map(dens[:2]))
+    across = shapely.Point(on_map([0.2 + 1.5 * radius, 0.3])).buffer(1.5 * radius * SIDE)
+    major, minor = 2 * radius * SIDE, math.sqrt(2**2 - 1.5**2) * radius * SIDE  # where the gap is under 2 r
+    narrow = shapely.affinity.scale(across.centroid.buffer(1), major, minor)
+    exact = (across & narrow) - first.buffer(radius * SIDE) - second.buffer(radius * SIDE)
+    assert (zone.geometry ^ exact).area < 0.1 * exact.area
+
+
 def test_a_lake_is_blank_and_cuts_the_border():
     lake = shapely.box(*on_map([0.4, 0.3]), *on_map([0.7, 0.6]))
     maps = field_maps(given(two_packs, [(0, 0.5), (1, 0.5)], area=shapely.box(*ORIGIN, *on_map([1, 1])) - lake))

@@ -54,6 +54,7 @@ def test_a_scenario_that_changes_nothing_changes_nothing(tmp_path, scenario):
     stored = ft.Study.load(tmp_path / "study.toml", mesh_size_m=500).solve()  # on another mesh than the study's
     after = study.predict("s", stored)
     assert after.shapes == pytest.approx(stored.shapes, abs=1e-6)
+    assert after.moving is None
     for pack in after.changes["packs"].values():
         assert pack["moved_share"] < 1e-6
         assert [pack[measure]["change"] for measure in ("area_50_km2", "area_95_km2", "overlap", "prey_held")] == [
@@ -161,3 +162,15 @@ def test_a_fit_of_another_landscape_is_refused(fitted, tmp_path):
     write_raster(tmp_path / "prey.tif", *sampled(lambda x, y: 1.1 * patches(x, y), 25))
     with pytest.raises(ft.InputError, match="its log-likelihood was"):
         ft.Study.load(tmp_path / "study.toml").predict("s", fitted.fit)
+
+
+def test_a_centre_moves_until_its_pack_is_pressed_as_before(tmp_path):
+    """Beech goes further off, and Ash follows it by as much: only then do they stand as they stood."""
+    edits = *NO_CHERRY, *NO_FIXES, "502500, 4903000", "504000, 4905000", "507500, 4903500", "505500, 4905000"
+    edits += '"terrain", "prey", ', "", "m = 0.05, alpha_z = 0.003, alpha_r = 0.8, kappa = 1.5", "m = 0, kappa = 16"
+    after = forecast(tmp_path, "move.Beech = [506100, 4905000]", *edits)
+    ash, beech = after.moving.packs
+    assert (ash.den, beech.den) == (pytest.approx((504600, 4905000), abs=120), (506100, 4905000))
+    assert after.packs[0].den == (504000, 4905000)
+    moved = after.changes["moving_centres"]["packs"]["Ash"]
+    assert (moved["moved_km"], moved["is_at_limit"]) == (pytest.approx(0.6, abs=0.12), False)

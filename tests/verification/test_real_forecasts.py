@@ -1,6 +1,8 @@
 """Forecasts on real data, on coarse meshes."""
 
+import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 
 import fem_territory as ft
@@ -40,3 +42,17 @@ def test_the_neighbours_of_a_central_ovenbird_move_into_its_place(tmp_path):
     assert moved[by_distance[-1]] == pytest.approx(0, abs=0.005)
     for pack in by_distance[:5]:
         assert after.log_density(pack.name, *den) > after.before.log_density(pack.name, *den) + 0.3
+
+
+def test_the_pumas_forecast_admits_its_miss(tmp_path):
+    study = study_with(tmp_path, "pumas.toml", "", 2500)
+    values = {"beta": 4.2, "kappa[apollo]": 14.5, "kappa[hoko]": 34.6, "kappa[ike]": 24.0}
+    changes = study.predict("apollo_gone", study.solve(parameters=values), tmp_path).changes
+    later = pd.read_csv(real_data() / "olympic_pumas/after.csv")
+    for folder, score in (("", changes["score"]), ("moving", changes["moving_centres"]["score"])):
+        for each in geopandas.read_file(tmp_path / "apollo_gone" / folder / "ranges.gpkg").itertuples():
+            own = later[later["pack"] == each.pack]
+            share = geopandas.points_from_xy(own["x"], own["y"]).within(each.geometry).mean()
+            assert score["packs"][each.pack][f"inside_{100 * each.level:.0f}"] == pytest.approx(share)
+    assert changes["score"]["missed"] == ["hoko"]
+    assert 'missed "hoko"' in changes["warnings"][0]

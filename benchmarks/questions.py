@@ -1,0 +1,146 @@
+"""Seasons, groups and places: how often their intervals hold the truth in simulated studies, and what periods cost."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import process_time
+
+import geopandas
+import numpy as np
+import pandas as pd
+import shapely
+
+import fem_territory as ft
+from synthetic import ORIGIN, UTM
+from synthetic.ranges import MISFITTING, SPACING_M, neighbours, write_tracks
+from synthetic.seasons import QUICKLY, SLOPES, true_seasons, write_seasons
+
+from .measure import Row
+
+STUDIES, FIXES, MEMORY = 100, 300, 2
+MEMBERS, SPREAD, SCALES = 4, 0.25, {"female": 0.6, "male": 0.9}  # of each group; of log size within it
+_FLAT = f'[landscape]\ncrs = "EPSG:32612"\n[fixes]\nfile = "fixes.csv"\n{QUICKLY}'
+
+
+def _holds(interval: list[float], true: float) -> bool:
+    return interval[0] <= true <= interval[1]
+
+
+def _contrast(fit: ft.Fit, measure: str, first: str, second: str) -> dict:
+    return next(
+        each for each in fit.contrasts if (each["measure"], each["first"], each["second"]) == (measure, first, second)
+    )
+
+
+def seasons(folder: Path) -> Iterator[Row]:
+    truths, fits = true_seasons(folder), []
+    for seed in range(STUDIES):
+        fits.append(ft.Study.load(write_seasons(folder, truths, FIXES, seed, memory=MEMORY)).fit().best)
+    for season in ("summer", "winter"):
+        key, true = f"alpha_z@{season}", SLOPES[season]
+        yield Row(f"The mean estimate of {key}, over its true value", np.mean([f.parameters[key] for f in fits]) / true)
+        yield Row(
+            f"Coverage of {key} in {STUDIES} studies",
+            100 * np.mean([_holds(f.intervals[key], true) for f in fits]),
+            "%",
+            90,
+        )
+    changes = [_contrast(fit, "alpha_z", "summer", "winter")["interval"] for fit in fits]
+    covered = [_holds(each, SLOPES["winter"] - SLOPES["summer"]) for each in changes]
+    yield Row("Coverage of its change", 100 * np.mean(covered), "%", 90)
+    alarms = [_contrast(fit, "alpha_z", "autumn", "winter")["p_value"] < 0.05 for fit in fits]
+    yield Row("A true lack of change, rejected", 100 * np.mean(alarms), "%", most=8)
+
+
+def wrong_seasons(folder: Path) -> Iterator[Row]:
+    truths = true_seasons(folder, prey=0.8)
+    del truths["summer"]
+    studies = (write_seasons(folder, truths, FIXES, seed, memory=MEMORY) for seed in range(STUDIES // 2))
+    alarms = [_contrast(ft.Study.load(each).fit().best, "alpha_z", "autumn", "winter")["p_value"] for each in studies]
+    yield Row(f"That in {len(alarms)} studies whose model lacks the prey", 100 * np.mean(np.less(alarms, 0.05)), "%")
+
+
+def periods_cost(folder: Path) -> Iterator[Row]:
+    summer, times = true_seasons(folder)["summer"], []
+    for count in (1, 1, 4):  # the first loads the libraries
+        path = write_seasons(folder, {"p0": summer}, FIXES, 0, "= 900", "= 400")
+        one = pd.read_csv(folder / "fixes.csv")
+        pd.concat(one.assign(season=f"p{at}") for at in range(count)).to_csv(folder / "fixes.csv", index=False)
+        lines = "".join(f'p{at} = {{ where = {{ season = "p{at}" }} }}\n' for at in range(1, count))
+        path.write_text(path.read_text().replace("[periods]\n", f"[periods]\n{lines}"))
+        start = process_time()
+        ft.Study.load(path).fit(output=folder / f"out{len(times)}")
+        times.append(process_time() - start)
+    yield Row(
+        "The time of `fit` for four periods over that for one, with the same fixes in each", times[2] / times[1], most=5
+    )
+
+
+def groups(folder: Path) -> Iterator[Row]:
+    """Ranges of shapes that no model fits. Each pack's is scaled by its group, and by a factor of its own."""
+    sexes, hits = np.resize(list(SCALES), 2 * MEMBERS), dict[str, list[bool]]()
+    packs = "".join(f'p{at} = {{ group = "{sex}" }}\n' for at, sex in enumerate(sexes))
+    models = '[models.own]\nterms = ["bowl"]\n[models.shared]\nterms = ["homing"]\nper_group = ["kappa"]\n'
+    (folder / "study.toml").write_text(f"{_FLAT}[mesh]\nsize = 1500\n[packs]\n{packs}{models}")
+    for seed in range(STUDIES):
+        rng, tracks = (
+            np.random.default_rng(seed),
+            neighbours(MISFITTING[seed % len(MISFITTING)], seed, len(sexes), FIXES),
+        )
+        sizes = np.array([SCALES[sex] for sex in sexes]) * np.exp(SPREAD * rng.normal(size=len(sexes)))
+        write_tracks(
+            folder / "fixes.csv",
+            [(middle := t.mean(axis=0)) + s * (t - middle) for t, s in zip(tracks, sizes, strict=True)],
+        )
+        area = _contrast(ft.Study.load(folder / "study.toml").fit("own").best, "area_95_km2", *SCALES)
+        hits.setdefault("the ratio of two groups' ranges", []).append(_holds(area["interval"], (0.9 / 0.6) ** 2))
+        write_tracks(folder / "fixes.csv", _cones(rng, sizes))
+        fit = ft.Study.load(folder / "study.toml").fit("shared").best
+        # A cone's mean distance is 2 / kappa, so packs that share kappa get the harmonic mean of their own.
+        true = np.diff([1 / (0.5 * scale * np.exp(SPREAD**2 / 2)) for scale in SCALES.values()])[0]
+        ends = np.multiply(_contrast(fit, "kappa", *SCALES)["interval"], fit.physical["kappa[male]"]["factor"])
+        hits.setdefault("the difference in their kappa", []).append(_holds(ends.tolist(), true))
+    for words, each in hits.items():
+        yield Row(
+            f"Coverage of {words}, with {MEMBERS} packs in each, in {STUDIES} studies", 100 * np.mean(each), "%", 90
+        )
+
+
+def _cones(rng: np.random.Generator, sizes: np.ndarray) -> list[np.ndarray]:
+    """Whose log density falls by 1 in each 500 m times the size."""
+    tracks = []
+    for at, size in enumerate(sizes):
+        offsets = rng.gamma(2, 500 * size, FIXES) * np.exp(2j * np.pi * rng.random(FIXES))
+        tracks.append(ORIGIN + SPACING_M * np.array(divmod(at, 3)) + np.column_stack([offsets.real, offsets.imag]))
+    return tracks
+
+
+def places(folder: Path) -> Iterator[Row]:
+    """Blocks of 1.5 km, and the ground within 100 m of their corners. The truth is a very long track."""
+    corners = ORIGIN + 1500 * np.indices((10, 7)).reshape(2, -1).T - 2250
+    shapes = {"blocks": shapely.box(*corners.T, *(corners + 1500).T), "sites": shapely.points(corners)}
+    for name, each in shapes.items():
+        geopandas.GeoDataFrame(geometry=each, crs=UTM).to_file(folder / f"{name}.gpkg")
+    text = '[places]\nblocks = "blocks.gpkg"\nsites = "sites.gpkg"\n[models.own]\nterms = ["bowl"]\n'
+    (path := folder / "study.toml").write_text(f"{_FLAT}[mesh]\nsize = 1500\n{text}")
+    hits: dict[tuple[str, str], list[bool]] = {}
+    for seed, shape in enumerate(MISFITTING):
+        write_tracks(folder / "fixes.csv", neighbours(shape, seed))
+        ft.analyse(path, output=(out := folder / f"out{seed}"))
+        trees = [shapely.STRtree(shapely.points(track)) for track in neighbours(shape, seed, count=200_000)]
+        for source, words in (("best", "the best map"), ("own", "a wrong model alone")):
+            for name, table in ft.Study.load(path).places(out / source).items():
+                grounds = shapely.buffer(shapes[name], 100 * (name == "sites"))
+                counts = [np.bincount(tree.query(grounds, "intersects")[0], minlength=len(grounds)) for tree in trees]
+                true = np.transpose(counts).ravel() / 200_000
+                is_used = np.maximum(true, table["share"]) > (0.01 if name == "blocks" else 2e-4)
+                for kind, low, high in ((words, "low", "high"), ("the fixes alone", "seen_low", "seen_high")):
+                    hits.setdefault((name, kind), []).extend(((table[low] <= true) & (true <= table[high]))[is_used])
+    for (name, kind), each in hits.items():
+        yield Row(f"Coverage of use at {name} by {kind}", 100 * np.mean(each), "%")
+
+
+def run() -> Iterator[Row]:
+    for part in (periods_cost, places, seasons, groups, wrong_seasons):
+        with TemporaryDirectory() as folder:
+            yield from part(Path(folder))
