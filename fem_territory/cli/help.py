@@ -6,7 +6,7 @@ from typer.core import TyperGroup
 
 _GROUPS = {
     "Start here": ("analyse", "demo", "report"),
-    "Go further with the results": ("predict", "maps", "likelihood", "view", "simulate"),
+    "Go further with the results": ("predict", "places", "maps", "likelihood", "view", "simulate"),
     "A study, step by step": ("init", "check", "mesh", "solve", "fit", "validate", "compare"),
     "Territories in time": ("evolve", "stability"),
     "Movement models, fitted to tracks": ("fit-steps", "run-steps", "fit-borders", "scent-lifetime"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,13 +53,15 @@ def write_forecast(output: Path, outcome: Outcome, measured: Measured, pixel_siz
                 if (each := pair["overlap"])["after"] is not None
             ]
             places.write_places(staging / places.FOLDER, outcome.after, measured.places, overlaps, ())
-        fixes = scenario.later_fixes or scenario.after.fixes
+        write = partial(
+            write_results, fixes=scenario.after.fixes, mapped=scenario.later_fixes, pixel_size_m=pixel_size_m
+        )
         if measured.moving:
             picture = ForecastMaps(measured.before, measured.moving, measured.difference)
             save(picture.after("After, if centres move", scenario.later_fixes), staging / "moving.png", dpi=200)
-            write_results(staging / MOVING, measured.moving, fixes, pixel_size_m, outcome.stopwatch)
+            write(staging / MOVING, measured.moving, stopwatch=outcome.stopwatch)
         # Last, so that a failure changes nothing.
-        write_results(folder, measured.after, fixes, pixel_size_m, outcome.stopwatch)
+        write(folder, measured.after, stopwatch=outcome.stopwatch)
 
 
 def forecast_content(outcome: Outcome, measured: Measured) -> dict[str, Any]:

@@ -42,12 +42,13 @@ def write_results(
     stopwatch: Stopwatch,
     fit: Fit | None = None,
     has_figures: bool = False,
+    mapped: Fixes | None = None,
 ) -> dict[str, Any]:
-    """Write every export, all or none, and return the summary."""
+    """Write every export, all or none, and return the summary. The maps show `fixes`, unless others are `mapped`."""
     with replace_files(folder, "results") as staging:
         with stopwatch.stage("write"):
             write_vtu(staging / SURFACE, ranges.solution, pack_colours(ranges.solution.packs))
-            for export in _other_exports(staging, ranges, fixes, pixel_size_m):
+            for export in _other_exports(staging, ranges, mapped or fixes, pixel_size_m):
                 export()
             summary = summarise(ranges, fixes)
             if fit is not None or has_figures:

@@ -48,6 +48,8 @@ def solve_scenario(baseline: Baseline, scenario: Scenario, later_notes: Sequence
     except NoSolutionError as error:
         moved = None
         notes.append(f"There is no forecast with centres that move. {error}")
+    if moved and moved.unrest:
+        notes.append(f"The centres that move had not come to rest: {moved.unrest:.0%} of the pull on them is left.")
     if slopes and (fit := baseline.fit):
         errors = fit.estimated, np.array(fit.covariance), Region.of(fit).radius
         baseline = replace(baseline, solution=with_spread(baseline.solution, slopes[0], *errors))
