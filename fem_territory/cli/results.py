@@ -147,6 +147,7 @@ def show_validation(result: dict[str, Any], output: Path) -> None:
 
 
 def show_forecast(forecast: dict[str, Any], folder: Path) -> None:
+    from ..report.numbers import signed
     from ..report.tables import MEASURES, forecast_verdicts
 
     def cell(entry: dict[str, Any]) -> str:
@@ -154,8 +155,8 @@ def show_forecast(forecast: dict[str, Any], folder: Path) -> None:
         return f"{before} to {after}"
 
     def change(entry: dict[str, Any]) -> str:
-        ends = " ({:+.3g} to {:+.3g})".format(*entry["change_interval"]) if entry["change_interval"] else ""
-        return "" if entry["change"] is None else f"{entry['change']:+.3g}{ends}"
+        ends = f" ({' to '.join(map(signed, entry['change_interval']))})" if entry["change_interval"] else ""
+        return "" if entry["change"] is None else f"{signed(entry['change'])}{ends}"
 
     def gain(row: dict[str, Any]) -> str:
         return "" if row["gain"] is None else f"{row['gain']:+.3f}"

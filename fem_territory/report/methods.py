@@ -186,6 +186,6 @@ def _of_forecasts(report: Report) -> Iterator[str]:
         )
     if any(forecast.get("moving_centres") for forecast in report.forecasts.values()):
         yield (
-            "As a second case, each pack's centre moved until its offset from the pack's mean use was as before, by "
-            "at most the radius of its 95% range."
+            "As a second case, each pack's centre moved in the direction in which its mean use had shifted, until "
+            "their offset in that direction was as before, and by at most the radius of its 95% range."
         )

@@ -48,8 +48,8 @@ def solve_scenario(baseline: Baseline, scenario: Scenario, later_notes: Sequence
     except NoSolutionError as error:
         moved = None
         notes.append(f"There is no forecast with centres that move. {error}")
-    if moved and moved.unrest:
-        notes.append(f"The centres that move had not come to rest: {moved.unrest:.0%} of the pull on them is left.")
+    if moved and not moved.is_at_rest:
+        notes.append("The centres that move had not quite come to rest, so that case is rough.")
     if slopes and (fit := baseline.fit):
         errors = fit.estimated, np.array(fit.covariance), Region.of(fit).radius
         baseline = replace(baseline, solution=with_spread(baseline.solution, slopes[0], *errors))
@@ -118,13 +118,13 @@ def _cautions(baseline: Baseline, after: Problem) -> list[str]:
         return []
     site = SampledSite(before.landscape.layers, before.mesh.nodes)
     movements = [before.model.movement(site, before.parameters, name) for name in before.pack_names]
-    if not any(np.any(movement.scent_response) for movement in movements):
-        if any(movement.crowding for movement in movements):
-            return []
+    if not any(np.any(movement.scent_response) or movement.crowding for movement in movements):
         return ["In this model no pack avoids another's scent, so none responds to a change in its neighbours."]
-    if len(after.packs) < len(before.packs) and not any(np.any(movement.homing) for movement in movements):
+    if len(after.packs) < len(before.packs) and not (
+        before.model.has_bowl or any(np.any(each.homing) for each in movements)
+    ):
         return [
-            "This model has no homing, so a pack spreads until it meets foreign scent or the edge of the study area. "
+            "This model has no homing, so a pack spreads until it meets its neighbours or the edge of the study area. "
             'A forecast from a model with the term "homing" depends less on where that edge was drawn.'
         ]
     return []
