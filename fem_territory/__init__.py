@@ -3,6 +3,8 @@
 The names in `__all__` are the public interface; the submodules are internal.
 """
 
+from .core import interrupts as _interrupts  # noqa: F401  # isort: skip
+
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -22,6 +22,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")
 
     from ..core.errors import TerritoryError
+    from ..core.interrupts import Interrupts
     from ..core.launcher import require_matching_launcher
     from ..core.parallel import abort_on_surprise, is_launched
     from ..core.workers import use_all_cores
@@ -35,7 +36,7 @@ def main() -> None:
             require_matching_launcher()
         if not is_launched():
             use_all_cores()
-        with abort_on_surprise():
+        with Interrupts(), abort_on_surprise():
             app(prog_name="fem-territory")
     except TerritoryError as error:
         from .terminal import show_error

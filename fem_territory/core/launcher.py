@@ -7,8 +7,10 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from .errors import InputError
@@ -16,6 +18,12 @@ from .errors import InputError
 SEPARATE = "FEM_TERRITORY_SEPARATE_COPIES"
 _PMIX_PREFIXES = ("PMIX_", "PRTE_")
 LAUNCHER_PREFIXES = (*_PMIX_PREFIXES, "PMI_", "OMPI_COMM_WORLD_", "SLURM_STEP_NUM_TASKS")
+# Ranks in separate user namespaces, as under Apptainer, may not reach into each other's memory or open files.
+_APART = {
+    "MPIR_CVAR_CH4_CMA_ENABLE": "0",
+    "UCX_POSIX_USE_PROC_LINK": "n",
+    "OMPI_MCA_smsc": "^cma",
+}
 
 
 @dataclass(frozen=True)
@@ -29,8 +37,9 @@ def detect_launch(environment: Mapping[str, str]) -> Launch | None:
 
     SLURM_NTASKS is no evidence: a batch script has it too, and is one process.
     """
-    # `srun --pty` gives one shell, however many tasks it holds.
-    in_step = "SLURM_STEP_NUM_TASKS" in environment and "SLURM_PTY_PORT" not in environment
+    if _is_in_a_shell(environment):
+        return None
+    in_step = "SLURM_STEP_NUM_TASKS" in environment
     for variable, launcher, applies in (
         ("OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun", True),
         ("PMI_SIZE", "srun" if in_step and "MPI_LOCALNRANKS" not in environment else "MPICH's mpirun", True),
@@ -41,11 +50,26 @@ def detect_launch(environment: Mapping[str, str]) -> Launch | None:
     return Launch("A PMIx launcher", None) if "PMIX_RANK" in environment else None
 
 
+def _is_in_a_shell(environment: Mapping[str, str]) -> bool:
+    """`srun --pty` gives one shell, with all the variables of a rank. What that starts in turn inherits them."""
+    if "SLURM_PTY_PORT" not in environment or environment.keys() & {"MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"}:
+        return False
+    task = environment.get("SLURM_TASK_PID", "")
+    if environment.get("SLURM_PROCID", "0") != "0" or task == str(os.getpid()):
+        return False
+    with suppress(OSError, ValueError):  # the first task of a further srun has no terminal
+        _, parent, _, _, terminal, *_ = Path("/proc", str(int(task)), "stat").read_text().rpartition(")")[2].split()
+        return terminal != "0" or Path("/proc", parent, "comm").read_text().strip() != "slurmstepd"
+    return True
+
+
 @cache
 def launcher_fault() -> str | None:
     """Why the launcher's processes cannot work together, and the remedy. Under a launcher, this starts MPI."""
     launch = detect_launch(os.environ)
     if launch is None:
+        if _is_in_a_shell(os.environ):
+            _forget(LAUNCHER_PREFIXES)  # or MPI would wait for the other tasks
         return None
     if os.environ.get(SEPARATE, "0") not in ("", "0"):
         _forget(LAUNCHER_PREFIXES)
@@ -104,6 +128,8 @@ def _joins(mpi: Any, launch: Launch) -> bool:
             # Over UCX, its default, conda-forge's MPICH 5.0.1 never completes a receive from MPI_ANY_SOURCE
             # that comes from another host, and PETSc hangs on a split mesh.
             os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+        for name, value in _APART.items():
+            os.environ.setdefault(name, value)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # mpi4py's own guess at a mismatch
             mpi.Init_thread()
     return mpi.COMM_WORLD.size > 1 or (launch.processes is None and not lacks_pmix)

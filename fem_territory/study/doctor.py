@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +22,8 @@ from ..core.parallel import on_root, world
 _PATIENCE_S = 120
 _MESSAGE_PATIENCE_S = 10
 _OTHER_TRANSPORT = "With MPICH, set MPIR_CVAR_CH4_NETMOD=ofi, and if need be FI_PROVIDER=tcp."
+_MESSAGE_BYTES = 1, 1 << 16, 1 << 22
+_APART = "Ranks in separate containers cannot read each other's memory. Set MPIR_CVAR_CH4_CMA_ENABLE=0."
 _ANSWER = "answer:"
 
 
@@ -94,21 +97,37 @@ def _tried(check: str, script: str, remedy: str) -> Finding:
 
 
 def _job(comm: Any) -> Finding:
-    """Each rank sends to the next, which takes it from any sender, as PETSc does."""
     from mpi4py import MPI
 
-    received = comm.Irecv(bytearray(1), MPI.ANY_SOURCE)
-    comm.Send(b"!", (comm.rank + 1) % comm.size)
-    deadline = time.monotonic() + _MESSAGE_PATIENCE_S
-    while not (has_come := received.Test()) and time.monotonic() < deadline:
-        time.sleep(0.01)
-    if not has_come:
-        received.Cancel()
-    hosts, arrivals = zip(*comm.allgather((socket.gethostname(), has_come)), strict=True)
+    hosts, losses = zip(*comm.allgather((socket.gethostname(), lost_message(comm))), strict=True)
     job = f"{library_name(MPI.Get_library_version())}: this job's {comm.size} ranks, on {len(set(hosts))} host(s),"
-    if all(arrivals):
+    if not any(losses):
         return Finding("mpi", "ok", f"{job} answer")
-    return Finding("mpi", "fault", f"{job} lose messages, so a solve could hang", _OTHER_TRANSPORT)
+    if 1 in losses:
+        return Finding("mpi", "fault", f"{job} lose messages, so a solve could hang", _OTHER_TRANSPORT)
+    return Finding("mpi", "fault", f"{job} pass short messages and not long ones, so a solve would fail", _APART)
+
+
+def lost_message(comm: Any) -> int:
+    """The size of the first that does not arrive, or 0. Long ones take another way than short ones.
+
+    Each rank sends to the next, which takes it from any sender, as PETSc does.
+    """
+    from mpi4py import MPI
+
+    for size in _MESSAGE_BYTES:
+        message, found, has_come = b"!" * size, bytearray(size), False
+        received = comm.Irecv(found, MPI.ANY_SOURCE)
+        sent, deadline = comm.Isend(message, (comm.rank + 1) % comm.size), time.monotonic() + _MESSAGE_PATIENCE_S
+        with suppress(MPI.Exception):
+            while not (has_come := received.Test()) and time.monotonic() < deadline:
+                time.sleep(0.01)
+            if not has_come:
+                received.Cancel()
+        if not comm.allreduce(has_come and found == message, MPI.LAND):
+            return size
+        sent.Wait()
+    return 0
 
 
 def _mpi() -> Finding:
@@ -125,11 +144,15 @@ def _mpi() -> Finding:
     ranks |= {"OMPI_MCA_rmaps_base_oversubscribe": "1", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
     script = (
         "from fem_territory.core.launcher import launcher_fault\n"
-        "fault = launcher_fault()\nfrom mpi4py import MPI\nanswer(1 if fault else MPI.COMM_WORLD.allreduce(1))"
+        "from fem_territory.study.doctor import lost_message\n"
+        "fault = launcher_fault()\nfrom mpi4py import MPI\n"
+        "answer(1 if fault else 'lost' if lost_message(MPI.COMM_WORLD) else MPI.COMM_WORLD.size)"
     )
     answers, failure = _ask(script, (mpirun, "-n", "2"), **ranks)
     if answers == ["2", "2"] and not failure:
         return Finding("mpi", "ok", f"{library}: two ranks from {mpirun} answer")
+    if "lost" in answers:
+        return Finding("mpi", "fault", f"Two ranks from {mpirun} lose messages", f"{_APART} Or: {_OTHER_TRANSPORT}")
     if "1" in answers:
         return Finding("mpi", "fault", f"{mpirun} starts separate copies, not ranks of {library}", own_launcher)
     remedy = f"{own_launcher} If it is: {_OTHER_TRANSPORT}"
