@@ -111,7 +111,17 @@ def collapse_error(packs: tuple[Pack, ...], which: Bools) -> NoSolutionError:
     names = listed(pack.name for pack, is_collapsed in zip(packs, which, strict=True) if is_collapsed)
     return NoSolutionError(
         f"The density of {names} collapses onto the den. Dens that nearly coincide have no steady state under strong "
-        "avoidance: move them apart, or lower beta. Where the ranges really are that small, lower [mesh] size."
+        "avoidance: if any do, move them apart, or lower beta. Otherwise the ranges are too small for the mesh: "
+        "weaken the model's strongest term, or lower [mesh] size."
+    )
+
+
+def too_steep_error(size_m: float, failure: str) -> NoSolutionError:
+    """With no avoidance there is always a steady state."""
+    found = f"Newton's method failed ({failure}): the density may be" if failure else "The density is"
+    return NoSolutionError(
+        f"{found} too steep for a mesh of {size_m:.0f} m. Bring the model's parameters nearer to 0 and check their "
+        f"units, or lower [mesh] size.{' If you set PETSc options, try without them.' * bool(failure)}"
     )
 
 

@@ -254,6 +254,9 @@ class NestedNewton:
             and not self._ranks.largest(last.coefficients.scent_response)
         ):
             raise guards.unsettled_error(failure if not last.is_complete else "")
+        has_scent = self._ranks.largest(last.coefficients.scent_response) > 0
+        if not has_scent and (collapsed.any() or not last.is_complete):
+            raise guards.too_steep_error(self.meshes.size_m, "" if collapsed.any() else failure)
         if collapsed.any():
             raise guards.collapse_error(packs, collapsed)
         if not last.is_complete:
