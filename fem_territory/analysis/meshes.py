@@ -31,6 +31,13 @@ class MeshPlan:
             return 4 * len(self.own[0].points)
         return expected_vertices(problem.landscape, den_points(problem.packs), self.size_m)
 
+    def require_few_unknowns(self, problem: Problem) -> None:
+        if (unknowns := self.usual_vertices(problem) * len(problem.packs)) > self.max_unknowns:
+            raise InputError(
+                f"{self.place} {'file' if self.own else 'size'}: this makes about {unknowns:.2g} unknowns, and the "
+                f"limit is {self.max_unknowns:.2g}. Use a coarser mesh (size is in metres), or raise [limits] unknowns."
+            )
+
 
 def make_meshes(problem: Problem, plan: MeshPlan) -> NestedMeshes:
     """The usual ones, which take no account of a tolerance."""
@@ -39,11 +46,7 @@ def make_meshes(problem: Problem, plan: MeshPlan) -> NestedMeshes:
         with needing(*_GMSH):
             from ..meshing.generate import mesh_landscape
 
-        if (unknowns := plan.usual_vertices(problem) * len(problem.packs)) > plan.max_unknowns:
-            raise InputError(
-                f"{plan.place} {'file' if plan.own else 'size'}: this makes about {unknowns:.2g} unknowns, and the "
-                f"limit is {plan.max_unknowns:.2g}. Use a coarser mesh (size is in metres), or raise [limits] unknowns."
-            )
+        plan.require_few_unknowns(problem)
         if plan.own:
             mesh, outline = plan.own
             lengths = np.linalg.norm(np.diff(mesh.points[mesh.edges], axis=1), axis=2)

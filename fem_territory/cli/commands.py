@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import fem_territory as ft
 
+from ..core.atomic import check_table
 from ..core.parallel import on_root
 from .app import AsJson, Column, MeshSize, ModelName, Output, Petsc, SolutionFolder, StudyPath, app, raise_failures
 
@@ -25,6 +26,7 @@ def check(
 ) -> None:
     """Say what was understood of the inputs, and draw them."""
     from ..study.check import draw_trouble
+    from ..studyfile.definition import read_definition
     from .results import show_check
     from .terminal import progress, say, show_json
 
@@ -32,12 +34,13 @@ def check(
         picture = Path(f"{study.stem}.check.png")
     with progress():
         try:
-            loaded = ft.Study.load(study)
+            definition = read_definition(study)
         except ft.InputError as error:
             if picture is not None and on_root(partial(draw_trouble, study, picture)):
                 raise ft.InputError(f"{error}\nThe fixes and the DEM are drawn in {picture}.") from None
             raise
-        found = loaded.check(picture)
+        definition.require_within_limits()
+        found = ft.Study(definition).check(picture)
     (show_json if as_json else show_check)(found)
     if picture is not None and not as_json:
         say(f"\nThe picture is {picture}.")
@@ -102,8 +105,11 @@ def compare(
 ) -> None:
     """Rank stored fits, and write DIR/report.html."""
     from .results import show_comparison
+    from .terminal import progress
 
-    show_comparison(on_root(lambda: ft.compare(fits, output)), output)
+    with progress():
+        comparison = on_root(lambda: ft.compare(fits, output))
+    show_comparison(comparison, output)
 
 
 @app.command()
@@ -134,6 +140,7 @@ def simulate(
     from .terminal import say
 
     def draw() -> int:
+        check_table(output, "simulate")
         stored = ft.Solution.load(solution)
         return len(ft.simulate(stored, fixes, seed=seed, fixes_per_relaxation=fixes_per_relaxation, output=output))
 
@@ -159,6 +166,8 @@ def likelihood(
     from .results import show_score
     from .terminal import show_json
 
+    if per_fix is not None and per_fix.resolve() != fixes.resolve():
+        on_root(lambda: check_table(per_fix, "likelihood"))
     score = on_root(
         lambda: ft.score(
             ft.Solution.load(solution),

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ..core.atomic import check_table
 from ..core.errors import InputError
 from ..core.parallel import on_root
 from .app import AsJson, Column, Output, app
@@ -155,6 +156,7 @@ def moving_borders(
         if dimensions != 2:
             raise InputError("A file of fixes has x and y. Leave out --dimensions, or --track.")
         on_root(lambda: check_file(track, ".csv"))
+        on_root(lambda: check_table(track, "moving-borders"))
         interval = days[-1] / max(fixes - 1, 1)
         on_root(
             lambda: write_simulated_track(track, interval, model.simulate(fixes, interval, ageing=ageing, seed=seed)[0])

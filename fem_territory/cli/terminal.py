@@ -60,11 +60,16 @@ class _Progress(logging.Handler):
     def __init__(self, console: Console, status: Status | None) -> None:
         super().__init__()
         self._console, self._status = console, status
-        self._stage, self._last_shown = "", time.monotonic()
+        self._stage, self._last_shown, self._warned = "", time.monotonic(), set[str]()
         self._start, self._expected, self._done, self._pace = time.monotonic(), 0.0, 0.0, 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
         is_stage, text = record.levelno >= logging.INFO, record.getMessage()
+        if record.levelno >= logging.WARNING:
+            if text not in self._warned:
+                self._warned.add(text)
+                self._console.print(Text.assemble(("Warning: ", "yellow"), text), soft_wrap=True)
+            return
         if not text:
             self._count(record)
             return

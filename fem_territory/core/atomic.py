@@ -1,6 +1,6 @@
-"""Writes that leave earlier results whole, and other people's files alone."""
+"""Writes that leave earlier results whole, and other people's files alone. Every write comes through here."""
 
-import json
+import errno
 import os
 import shutil
 import signal
@@ -9,30 +9,75 @@ import tempfile
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from .errors import InputError
+from .manifest import MANIFEST, Manifest, is_as_written, owners, stamp
+from .progress import log
+from .runs import is_input, taking_turns
 
-_MANIFEST = ".fem-territory-files"
 _STAGING = ".fem-territory-unfinished"
 OUR_STYLE = "fem-territory, until saved from QGIS"  # marks the style files that we may replace
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, None)  # GDAL gives no number
+_PAGES = {"report", "forecasts", "shareable", "validation"}  # groups that share their figures and tables
 
 
-def check_destination(folder: Path, names: Iterable[str]) -> None:
-    """Refuse, before any long work, a folder that cannot take these files."""
+def check_destination(folder: Path, names: Iterable[str], group: str | None = None) -> None:
+    """Refuse, before any long work, a folder that cannot take these files as this group's, or as any of ours."""
     with explained(folder):
         existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, so results cannot go in it. Choose another output folder.")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"{existing} is not writable. Choose another output folder.")
-        ours = {name for group in _read_manifest(folder).values() for name in group}
-        for name in _unless_restyled(folder, names):
-            if os.path.lexists(folder / name) and (name not in ours or (folder / name).is_dir()):
+        known, here = owners(folder), folder.resolve()
+        for name in _unless_restyled(folder, [*names, *Manifest.of(folder).groups.get(group or "", ())]):
+            if not os.path.lexists(path := folder / name):
+                continue
+            manifest, owner = known.get(here / name) or owners(path.parent).get(here / name) or (None, "")
+            if path.is_dir():
+                raise InputError(f"{path} is a folder, where a file must go. Move it, or choose another output folder.")
+            if manifest is None:
                 raise InputError(
-                    f"{folder / name} exists, and fem-territory did not write it. "
+                    f"{path} exists, and fem-territory did not write it, as far as its records go. "
                     "Move it, or choose another output folder."
                 )
+            if manifest.folder != here or not (group in (None, owner) or {group, owner} <= _PAGES):
+                raise InputError(f"{path} belongs to another command's results. Choose another output folder.")
+            if is_input(path):
+                raise InputError(
+                    f"{path} is an input of this run, and would be replaced. Choose another output folder."
+                )
+
+
+def check_file(path: Path, group: str | None = None) -> None:
+    """Refuse a file that the user names, where it is part of other results or is read by this run."""
+    check_destination(path.parent, ())
+    with explained(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file.")
+        if not path.exists():
+            return
+        if is_input(path):
+            raise InputError(f"{path} is an input of this run, and would be replaced. Give another name.")
+        if owners(path.resolve().parent).get(path.resolve(), (None, group))[1] != group:
+            raise InputError(f"{path} belongs to another command's results. Give another name.")
+
+
+def check_table(path: Path, command: str) -> None:
+    """On the command line, a table replaces only what the same command wrote there."""
+    check_file(path, f"{command}: {path.name}")
+    with explained(path):
+        if _is_someone_elses(path):
+            raise InputError(
+                f"{path} exists, and there is no record that `{command}` wrote it as it is. "
+                "Give another name, or remove it first."
+            )
+
+
+def _is_someone_elses(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0 and not is_as_written(path)
 
 
 @contextmanager
@@ -44,8 +89,9 @@ def replace_files(folder: Path, group: str) -> Iterator[Path]:
         with explained(folder), _staging(folder) as staging:
             yield staging
             names = sorted(path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file())
-            check_destination(folder, names)
-            _commit(staging, folder, group, _unless_restyled(folder, names))
+            with taking_turns(folder):
+                check_destination(folder, names, group)
+                _commit(staging, folder, group, _unless_restyled(folder, names))
     finally:
         if is_new:
             with suppress(OSError):
@@ -55,10 +101,25 @@ def replace_files(folder: Path, group: str) -> Iterator[Path]:
 @contextmanager
 def replace_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path. Once the block succeeds, it takes the place of `path`."""
+    check_file(path)
     with explained(path), _staging(path.parent) as staging:
         yield staging / path.name
         _flush(staging / path.name)
         os.replace(staging / path.name, path)
+
+
+@contextmanager
+def replace_table(path: Path, command: str) -> Iterator[Path]:
+    """`replace_file`, for a table that could be taken for the user's own. One of theirs is kept, renamed."""
+    check_file(path, group := f"{command}: {path.name}")
+    with explained(path), _staging(path.parent) as staging:
+        yield staging / path.name
+        with taking_turns(path.parent):
+            if _is_someone_elses(path):
+                names = (path.with_name(f"{path.name}.{number}.bak") for number in count(1))
+                shutil.copy2(path, kept := next(name for name in names if not os.path.lexists(name)))
+                log.warning("%s is replaced. What it held is now in %s.", path, kept)
+            _commit(staging, path.parent, group, [path.name])
 
 
 @contextmanager
@@ -82,18 +143,19 @@ def _commit(staging: Path, folder: Path, group: str, names: list[str]) -> None:
     for name in names:
         _flush(staging / name)
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    manifest = _read_manifest(folder)
-    earlier = set(_unless_restyled(folder, manifest.get(group, ())))
-    for draft, listing in (("both", sorted(earlier.union(names))), ("new", names)):
-        (staging / f"{_MANIFEST}.{draft}").write_text(json.dumps({**manifest, group: listing}), encoding="utf-8")
+    manifest, stamps = Manifest.of(folder), {name: stamp(staging / name) for name in names}
+    earlier = set(_unless_restyled(folder, manifest.groups.get(group, ())))
+    for draft, listing in (("both", earlier.union(names)), ("new", set(names))):
+        (staging / f"{MANIFEST}.{draft}").write_text(manifest.text(group, listing, stamps), encoding="utf-8")
     with _uninterrupted():
-        os.replace(staging / f"{_MANIFEST}.both", folder / _MANIFEST)
-        for name in names:
-            os.replace(staging / name, folder / name)
-        for name in earlier.difference(names):
-            if (folder / name).resolve().is_relative_to(folder.resolve()):
-                (folder / name).unlink(missing_ok=True)
-        os.replace(staging / f"{_MANIFEST}.new", folder / _MANIFEST)
+        os.replace(staging / f"{MANIFEST}.both", folder / MANIFEST)
+        with explained(folder, "Some of its files may now be new and others old. "):
+            for name in names:
+                os.replace(staging / name, folder / name)
+            for name in earlier.difference(names):
+                if (folder / name).resolve().is_relative_to(folder.resolve()):
+                    (folder / name).unlink(missing_ok=True)
+            os.replace(staging / f"{MANIFEST}.new", folder / MANIFEST)
 
 
 @contextmanager
@@ -109,14 +171,6 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler or signal.SIG_DFL)
         if caught:
             signal.raise_signal(caught[0])
-
-
-def _read_manifest(folder: Path) -> dict[str, list[str]]:
-    """The files that we wrote in `folder`, by group."""
-    try:
-        return dict(json.loads((folder / _MANIFEST).read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        return {}
 
 
 def _flush(path: Path) -> None:
@@ -146,12 +200,13 @@ def _has_ended(process_id: str) -> bool:
 
 
 @contextmanager
-def explained(target: Path) -> Iterator[None]:
+def explained(target: Path, harm: str = "") -> Iterator[None]:
     """Turn a failure to write into an error that a user can act on."""
     try:
         yield
     except OSError as error:
         raise InputError(
-            f"{target}: cannot write there ({error.strerror or error}). Earlier results are untouched. "
-            "Free some space, or choose another place."
+            f"{target}: cannot write there ({error.strerror or error}). {harm}"
+            f"{'Free some space' if error.errno in _FULL else 'Check the name and its permissions'}, or choose "
+            "another place, and run it again."
         ) from error

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.atomic import check_destination, replace_file
+from ..core.atomic import check_destination, replace_file, replace_table
 from ..core.errors import InputError
 from ..core.text_files import write_csv
 
@@ -34,5 +34,5 @@ def write_picture(path: Path, draw: Callable[[], "Figure"]) -> None:
 def write_simulated_track(path: Path, interval_days: float, points_km: Floats) -> None:
     stamps = np.datetime64("2000-01-01", "ms") + (np.arange(len(points_km)) * interval_days * 864e5).round().astype(int)
     rows = zip(np.datetime_as_string(stamps), *(1000 * points_km + _ORIGIN_M).round(3).T.tolist(), strict=True)
-    with replace_file(path) as scratch:
+    with replace_table(path, "moving-borders") as scratch:
         write_csv(scratch, ("animal", "timestamp", "x", "y"), (("simulated", *row) for row in rows))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.stored_types import is_of, require_types
 from ..core.text_files import write_json
 
 if TYPE_CHECKING:
@@ -117,9 +118,31 @@ class Fit(Candidate):
             content = json.loads(path.read_bytes())
             if content.pop("format_version") > FORMAT_VERSION:
                 raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
-            return cls(**content)
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path} is damaged. Fit the model again.") from None
+            return _whole(cls(**content))
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            reason = f": {error}" if type(error) is ValueError else ""
+            raise InputError(f"{path} is damaged{reason}. Fit the model again.") from None
+
+
+def _whole(fit: Fit) -> Fit:
+    require_types(fit)
+    count, estimated = len(fit.estimated), set(fit.estimated)
+    by_estimate = (fit.parameters, fit.intervals, fit.interval_methods, fit.standard_errors, fit.inflation)
+    for part, is_sound in {
+        "its estimates": len(estimated) == count and all(estimated <= set(each) for each in by_estimate),
+        "its values": set(fit.free) <= set(fit.parameters) and all(map(str.strip, fit.parameters)),
+        "its intervals": all(len(ends) == 2 for ends in fit.intervals.values()),
+        "its covariance": [len(row) for row in fit.covariance] == [count] * count,
+        "its counts": fit.n_fixes > 0 and fit.k >= 0 and bool(fit.packs),
+        "its digests": {"fixes", "area", "mesh"} <= set(fit.data),
+        "its record": is_of(fit.record.get("grids", {}), dict[str, str])
+        and is_of(fit.record.get("sha256"), dict[str, str])
+        and is_of(fit.record.get("study"), str)
+        and is_of(fit.record.get("period"), str | None),
+    }.items():
+        if not is_sound:
+            raise ValueError(f"something is missing from {part}")
+    return fit
 
 
 def write_fit(path: Path, fit: Fit) -> None:

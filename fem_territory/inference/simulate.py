@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ..core.arrays import Floats
-from ..core.atomic import replace_file
+from ..core.atomic import replace_table
 from ..core.errors import InputError
 from ..core.text_files import write_csv
 from ..meshing.mesh import signed_areas
@@ -91,6 +91,6 @@ def simulate(
         tables.append(pd.DataFrame({"pack": name, "x": points[:, 0].round(3), "y": points[:, 1].round(3), **extra}))
     table = pd.concat(tables, ignore_index=True)
     if output is not None:
-        with replace_file(Path(output)) as scratch:
+        with replace_table(Path(output), "simulate") as scratch:
             write_csv(scratch, list(table.columns), table.itertuples(index=False))
     return table

@@ -8,11 +8,10 @@ from contextlib import suppress
 from dataclasses import asdict, fields, is_dataclass
 from pathlib import Path
 from typing import Any, TypeVar
-from zipfile import BadZipFile
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, read_arrays
 from ..core.atomic import replace_file
 from ..core.parallel import job_rank, on_root
 from ..core.progress import log
@@ -44,6 +43,16 @@ class Checkpoint:
 
         return remember
 
+    def kept(self, *key: str) -> Any:
+        return self._stages.get(json.dumps(list(key)))
+
+    def keep(self, value: str, *key: str) -> None:
+        self._stages[json.dumps(list(key))] = value
+        on_root(self._write)
+
+    def forget(self, *key: str) -> None:
+        self._stages.pop(json.dumps(list(key)), None)
+
     def arrays(self, key: str, work: Callable[[], Arrays]) -> Arrays:
         """A stage that is too large for the list of stages. Every rank calls it together."""
         if self._path is None:
@@ -52,8 +61,8 @@ class Checkpoint:
         path = self._path.with_name(f"{self._path.name}-{digest}.npz")
 
         def read() -> Arrays:
-            with suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as archive:
-                return dict(archive)
+            with suppress(Exception):  # damage can trip the reader in any way
+                return read_arrays(path)
             return {}
 
         def write() -> None:
@@ -79,8 +88,9 @@ class Checkpoint:
     def _read(self) -> dict[str, Any]:
         stages: dict[str, Any] = {}
         for path in (path for path in self._files() if path.suffix != ".npz"):
-            with suppress(OSError, ValueError, KeyError, TypeError):
-                if (content := json.loads(path.read_bytes()))["digest"] == self._digest:
+            with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
+                content = json.loads(path.read_bytes())
+                if content["digest"] == self._digest and content["checksum"] == _checksum(content["stages"]):
                     stages |= content["stages"]
         return stages
 
@@ -88,7 +98,12 @@ class Checkpoint:
         if self._path:
             writer = f"-{os.getpid()}" if is_worker() else job_rank() or ""
             with replace_file(self._path.with_name(f"{self._path.name}{writer}")) as scratch:
-                scratch.write_text(json.dumps({"digest": self._digest, "stages": self._stages}), encoding="utf-8")
+                content = {"digest": self._digest, "checksum": _checksum(self._stages), "stages": self._stages}
+                scratch.write_text(json.dumps(content), encoding="utf-8")
+
+
+def _checksum(stages: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(stages).encode()).hexdigest()
 
 
 def _revived(kind: type[T], plain: Any) -> T:

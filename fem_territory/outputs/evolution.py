@@ -10,9 +10,10 @@ import numpy as np
 from ..analysis.time.run import Ending
 from ..analysis.time.schedule import Plan
 from ..core.arrays import Floats
-from ..core.atomic import check_destination, replace_files
+from ..core.atomic import check_destination, explained, replace_files
 from ..core.parallel import rank_count
 from ..core.progress import log
+from ..core.runs import reserve
 from ..core.text_files import write_csv, write_json
 from ..core.version import __version__
 from ..report.animation import Animation
@@ -28,7 +29,9 @@ _HEADINGS = ("time", "time_days", "pack", "area_50_km2", "area_95_km2", "share_t
 
 
 def require_room_for_evolution(folder: Path, frames: int) -> None:
-    check_destination(folder, (*_FILES, *map(frame_name, range(frames))))
+    check_destination(folder, (*_FILES, *map(frame_name, range(frames))), "evolution")
+    with explained(folder):
+        reserve(folder.parent, folder.name, folder)
 
 
 def write_evolution(folder: Path, plan: Plan, journal: Journal, ending: Ending) -> dict[str, Any]:

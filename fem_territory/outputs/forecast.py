@@ -9,16 +9,14 @@ from typing import Any
 from ..analysis.forecast.changes import Measured
 from ..analysis.forecast.forecast import Outcome
 from ..core.atomic import check_destination, replace_files
-from ..core.errors import InputError
 from ..core.text_files import write_csv, write_json
 from ..landscape.fixes import Fixes
 from ..report.basemap import save
 from ..report.forecast_maps import ForecastMaps
 from ..report.tables import change_rows, most_moved
-from ..results import store
 from ..results.difference import RASTERS
 from . import places
-from .destination import RESULT_FILES
+from .destination import RESULT_FILES, claim_model_folder
 from .model_folder import write_results
 from .report_folder import FORECAST, FORECAST_VERSION, forecasts_page
 
@@ -29,11 +27,10 @@ _OWN_MAPS = 3  # the packs that move most get a map each
 
 def require_room_for_forecast(output: Path, name: str, place_layers: Iterable[str]) -> None:
     folder = output / name
+    claim_model_folder(output, name, "a forecast", RESULT_FILES)
     places.require_room_for_places(folder / places.FOLDER, place_layers, folder)
-    check_destination(folder, (*RESULT_FILES, *_FILES, *(f"{MOVING}/{each}" for each in RESULT_FILES)))
-    if (folder / store.FILE_NAME).exists() and not (folder / FORECAST).exists():
-        raise InputError(f"{folder} holds a model's results. Rename the scenario, or choose another output folder.")
-    check_destination(output, [forecasts_page(output).name])
+    check_destination(folder, (*_FILES, *(f"{MOVING}/{each}" for each in RESULT_FILES)), "forecast")
+    check_destination(output, [forecasts_page(output).name], "report")
 
 
 def write_forecast(output: Path, outcome: Outcome, measured: Measured, pixel_size_m: float | None) -> None:

@@ -4,7 +4,6 @@ import json
 import math
 import shutil
 import time
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.time.run import Progress
-from ..core.arrays import Floats
+from ..core.arrays import Floats, read_arrays
 from ..core.atomic import replace_file
 from ..core.parallel import on_root
 
@@ -51,7 +50,7 @@ class Journal:
 
     def frames(self, progress: Progress) -> Iterator[dict[str, Floats]]:
         """On rank 0 alone."""
-        return map(_load, self._paths(progress))
+        return map(read_arrays, self._paths(progress))
 
     def remove(self) -> None:
         def remove() -> None:
@@ -65,11 +64,11 @@ class Journal:
         return [self._folder / f"frame.{self._digest[:12]}.{when!r}.npz" for when, _ in progress.frames]
 
     def _read(self) -> tuple[Progress, dict[str, Floats]] | None:
-        with suppress(OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
-            arrays = _load(self._folder / _PROGRESS)
+        with suppress(Exception):  # damage can trip the reader in any way
+            arrays = read_arrays(self._folder / _PROGRESS)
             header = json.loads(arrays.pop("header").tobytes())
             progress = Progress(**header["progress"])
-            if header["digest"] == self._digest and all(map(zipfile.is_zipfile, self._paths(progress))):
+            if header["digest"] == self._digest and all(map(read_arrays, self._paths(progress))):
                 return progress, arrays
         return None
 
@@ -77,8 +76,3 @@ class Journal:
 def _write(path: Path, arrays: Mapping[str, Any]) -> None:
     with replace_file(path) as scratch:
         np.savez(scratch, **arrays)
-
-
-def _load(path: Path) -> dict[str, Floats]:
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-        return dict(archive)

@@ -25,7 +25,11 @@ def require_room_for_places(folder: Path, layers: Iterable[str], owner: Path | N
     """`owner` is the folder above, where they are written as part of that."""
     names = [f"{name}.{suffix}" for name in layers for suffix in ("csv", "gpkg", "gpx")]
     paths = [folder / name for name in (SUMMARY, OVERLAP, *names)] if names else []
-    check_destination(owner or folder, [path.relative_to(owner or folder).as_posix() for path in paths])
+    check_destination(
+        owner or folder,
+        [path.relative_to(owner or folder).as_posix() for path in paths],
+        "forecast" if owner else "places",
+    )
 
 
 def write_places(

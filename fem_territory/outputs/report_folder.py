@@ -1,13 +1,17 @@
 """The report, and what stands beside it in a run's folder."""
 
 import json
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.atomic import replace_files
+from ..core.errors import InputError, listed
+from ..core.manifest import blaming
 from ..core.progress import log
 from ..core.text_files import write_json
 from ..inference.comparison import Comparison, difference
@@ -22,6 +26,7 @@ COMPARISON, VALIDATION, ANSWERS, REPORT = "comparison.json", "validation.json", 
 SHAREABLE = "report-to-share.html"
 PAPER_FILES = ("methods.txt", "references.bib")
 FORECAST, FORECAST_VERSION = "forecast.json", 1
+_STORED = (COMPARISON, VALIDATION, FORECAST, FIT_FILE, "summary.json", "places.json", "solution.npz")
 
 
 def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Path]) -> dict[str, "Rows"]:
@@ -29,7 +34,7 @@ def write_report(output: Path, comparison: Comparison, folders: Mapping[str, Pat
     from ..report.page import write_page
 
     log.info("Writing %s", output / REPORT)
-    with replace_files(output, "report") as staging:
+    with blaming(stored_files(output, folders.values())), replace_files(output, "report") as staging:
         write_json(staging / COMPARISON, comparison.as_dict())
         write_page(staging / REPORT, report := _report(output, staging, comparison, folders))
     return report.tables
@@ -42,7 +47,7 @@ def write_shareable(output: Path, cell_m: float | None) -> None:
 
     log.info("Writing %s", output / SHAREABLE)
     folders = _compared_folders(output)
-    with replace_files(output, "shareable") as staging:
+    with blaming(stored_files(output, folders.values())), replace_files(output, "shareable") as staging:
         report = _report(output, staging, _stored_comparison(output, folders), folders)
         write_page(staging / SHAREABLE, replace(report, sharing=Sharing(cell_m)))
 
@@ -72,36 +77,76 @@ def report_forecasts(output: Path) -> None:
         refresh_report(output)
         return
     page = forecasts_page(output).name
-    with replace_files(output, "report" if page == REPORT else "forecasts") as staging:
+    with (
+        blaming(stored_files(output, ())),
+        replace_files(output, "report" if page == REPORT else "forecasts") as staging,
+    ):
         write_forecasts_page(staging / page, Page(beside=staging, forecasts=_forecasts(output)))
 
 
-def earlier_fits(output: Path, names: Iterable[str], fresh: Fit, notes: list[str]) -> list[Fit]:
-    """The study's other models, where they were fitted into the same folder on the same data."""
+def earlier_fits(
+    output: Path, names: Iterable[str], fresh: Fit, is_current: Callable[[Fit], bool], notes: list[str]
+) -> list[Fit]:
+    """The study's other models, where they were fitted into the same folder on the same data, and mean the same."""
     fits = []
-    for name in names:
-        if (output / name / FIT_FILE).is_file():
+    for name in (name for name in names if (output / name / FIT_FILE).is_file()):
+        left_out = f'The stored fit of "{name}" is not compared'
+        try:
             earlier = Fit.load(output / name)
-            if reason := difference(fresh, earlier):
-                notes.append(f'The stored fit of "{name}" is not compared: it was made on {reason}. Fit it again.')
-            else:
-                fits.append(earlier)
+        except InputError as error:
+            notes.append(f"{left_out}. {error}")
+            continue
+        if reason := difference(fresh, earlier):
+            notes.append(f"{left_out}: it was made on {reason}. Fit it again.")
+        elif earlier.name != name or not is_current(earlier):
+            notes.append(f"{left_out}: its terms, fixed values, dens or rasters are not the study's now. Fit it again.")
+        else:
+            fits.append(earlier)
     return fits
+
+
+def with_earlier_test(output: Path, comparison: Comparison) -> Comparison:
+    """A ranking of stored fits keeps the test of territoriality that stands in the folder, if that is of their data."""
+    with suppress(InputError):
+        if folders := _compared_folders(output):
+            earlier = _stored_comparison(output, folders)
+            if dropped := [fit.name for fit in earlier.fits if fit not in comparison.fits]:
+                log.warning("%s and %s no longer rank %s.", output / REPORT, COMPARISON, listed(dropped))
+            if not any(difference(fit, comparison.best) for fit in earlier.fits):
+                return replace(comparison, territoriality=earlier.territoriality)
+            log.warning("The test of territoriality in %s was of other data, and is replaced.", output / COMPARISON)
+    return comparison
+
+
+def stored_files(output: Path, folders: Iterable[Path]) -> Iterator[Path]:
+    """That a report may be made from."""
+    for folder, within, name in product((output, *folders), ("", "*/", "*/*/"), _STORED):
+        yield from folder.glob(within + name)
 
 
 def _report(output: Path, beside: Path, comparison: Comparison, folders: Mapping[str, Path]) -> "Report":
     from ..report.section import Report
 
-    validation = _validation_of(comparison, _read(output / VALIDATION))
+    validation = _validation_of(comparison, read_stored(output / VALIDATION))
     if "predictor" in validation:
         folders = {**folders, BEST: output / BEST}
-    forecasts = _forecasts(output)
+    forecasts = {folder: _beside_fits(each, comparison) for folder, each in _forecasts(output).items()}
     return Report(beside=beside, forecasts=forecasts, folders=folders, comparison=comparison, validation=validation)
 
 
+def _beside_fits(forecast: dict[str, Any], comparison: Comparison) -> dict[str, Any]:
+    then = forecast["parameters_before"]
+    for fit in (fit for fit in comparison.fits if fit.name == forecast["model"]):
+        if any(not math.isclose(then[key], fit.parameters[key], rel_tol=1e-6) for key in then.keys() & fit.parameters):
+            doubt = f'It was made from other values of "{fit.name}" than those of this report. Run `predict` again.'
+            return forecast | {"warnings": [doubt, *forecast["warnings"]]}
+    return forecast
+
+
 def _stored_comparison(output: Path, folders: Mapping[str, Path]) -> Comparison:
-    stored, fits = _read(output / COMPARISON), tuple(map(Fit.load, folders.values()))
-    return Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
+    stored, fits = read_stored(output / COMPARISON), tuple(map(Fit.load, folders.values()))
+    with blaming([output / COMPARISON]):
+        return Comparison(fits, stored["territoriality"], stored["failed"], tuple(stored["warnings"]))
 
 
 def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, Any]:
@@ -126,16 +171,20 @@ def _validation_of(comparison: Comparison, stored: dict[str, Any]) -> dict[str, 
 
 
 def _compared_folders(output: Path) -> dict[str, Path]:
-    folders = {row["name"]: output / row["name"] for row in _read(output / COMPARISON).get("models", ())}
-    return folders if all((folder / FIT_FILE).is_file() for folder in folders.values()) else {}
+    """There are none where any has gone, or has been fitted again by a run that did not reach its report."""
+    with suppress(LookupError, TypeError):
+        ranked = {row["name"]: row["log_likelihood"] for row in read_stored(output / COMPARISON)["models"]}
+        if all(read_stored(output / name / FIT_FILE)["log_likelihood"] == value for name, value in ranked.items()):
+            return {name: output / name for name in ranked}
+    return {}
 
 
 def _forecasts(output: Path) -> dict[Path, dict[str, Any]]:
-    stored = {path.parent: _read(path) for path in sorted(output.glob(f"*/{FORECAST}"))}
+    stored = {path.parent: read_stored(path) for path in sorted(output.glob(f"*/{FORECAST}"))}
     return {folder: each for folder, each in stored.items() if each.get("format_version") == FORECAST_VERSION}
 
 
-def _read(path: Path) -> dict[str, Any]:
-    with suppress(OSError, ValueError, TypeError):
+def read_stored(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError, TypeError, RecursionError):
         return dict(json.loads(path.read_bytes()))
     return {}

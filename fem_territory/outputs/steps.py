@@ -39,7 +39,7 @@ _FIT_KEYS = ("log_likelihood", "k", "aic", "clic", "parameters", "intervals", "s
 
 def require_room_for_steps(folder: Path, models: Sequence[str], bridge: str) -> None:
     own = [f"{name}/{file}" for name in (bridge, *models) for file in _MAP_FILES]
-    check_destination(folder, [COMPARISON, PICTURE, *own, *(f"{name}/{SUMMARY}" for name in models)])
+    check_destination(folder, [COMPARISON, PICTURE, *own, *(f"{name}/{SUMMARY}" for name in models)], "steps")
 
 
 def stored_form(walkers: Walkers) -> dict[str, Any]:

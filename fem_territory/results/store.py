@@ -2,7 +2,6 @@
 
 import json
 import math
-import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -13,7 +12,9 @@ import shapely
 from affine import Affine
 from pyproj import CRS
 
+from ..core.arrays import read_arrays
 from ..core.errors import InputError
+from ..core.stored_types import is_of, require_types
 from ..core.version import __version__
 from ..landscape.barriers import Barrier
 from ..landscape.landscape import ELEVATION, Landscape, Pack
@@ -76,25 +77,43 @@ def read_density(folder: Path) -> Density:
         remedy = f"Name one model's folder, such as {inside[0]}." if inside else "Run `fem-territory solve` first."
         raise InputError(f"{folder} holds no {FILE_NAME}. {remedy}")
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
-            header = json.loads(archive["header"].tobytes())
-            if header["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} was written by {header['written_by']}, in a newer format. Upgrade to read it."
-                )
-            return _density(header, archive)
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        KeyError,
-        TypeError,
-        zipfile.BadZipFile,
-        shapely.errors.ShapelyError,
-    ) as error:
+        header = json.loads((arrays := read_arrays(path))["header"].tobytes())
+        if header["format_version"] <= FORMAT_VERSION:
+            return _whole(_density(header, arrays))
+        writer = header["written_by"]
+    except MemoryError:
+        raise InputError(f"{path} is damaged, or needs more memory than there is.") from None
+    except Exception as error:  # damage can trip zipfile, NumPy, PROJ and GEOS in any way
         raise InputError(
             f"{path} is damaged, or is no stored solution ({type(error).__name__}). Solve again."
         ) from None
+    raise InputError(f"{path} was written by {writer}, in a newer format. Upgrade to read it.")
+
+
+def _whole(found: Density) -> Density:
+    """An archive may be sound, and its parts still not fit together."""
+    landscape, mesh, names = found.landscape, found.mesh, found.pack_names
+    for record in (*found.packs, found.diagnostics):
+        require_types(record)
+    layers = [landscape.layers[name] for name in (ELEVATION, *found.model.layers)]
+    mixed = found.familiarity.values()
+    arrays = [mesh.nodes, found.shapes, *(layer.values for layer in layers), *(each.density for each in mixed)]
+    checks = (
+        all(each.ndim == 2 and each.size and each.dtype.kind == "f" for each in arrays),
+        all(np.isfinite(each.min() + each.max()) for each in arrays),
+        mesh.nodes.shape[1] == 2
+        and found.shapes.shape == (len(set(names)), len(mesh.nodes)) == (len(names), len(mesh.nodes)),
+        mesh.cells.shape[1:] == (6,) and mesh.cells.dtype.kind == "i",
+        mesh.cells.min() >= 0 and mesh.cells.max() < len(mesh.nodes),
+        landscape.area.geom_type == "Polygon" and landscape.area.is_valid and 0 < landscape.area.area < 1e16,
+        all(is_of(layer.grid[:6], list[float]) and not layer.grid.is_degenerate for layer in layers),
+        is_of(found.parameters, dict[str, float]) and set(found.model.keys(names)) <= set(found.parameters),
+        is_of([found.model.name, found.period or ""], list[str]) and all(pack.size > 0 for pack in found.packs),
+        set(found.familiarity) <= set(names) and all(0 <= each.weight <= 1 for each in mixed),
+    )
+    if not all(checks):
+        raise ValueError
+    return found
 
 
 def _barrier_entry(barrier: Barrier) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ..analysis.fit.territoriality import untested
 from ..analysis.fit.validation import scored
 from ..analysis.numerics import or_failure
 from ..analysis.problem import Problem
-from ..core.atomic import check_destination, replace_files
+from ..core.atomic import replace_files
 from ..core.parallel import on_root
 from ..core.progress import Stopwatch, advance, expect
 from ..core.text_files import write_json
@@ -24,7 +24,7 @@ from ..core.workers import on_workers
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..inference.validation import BASELINES, BEST, contiguous_folds, gain_over
-from ..outputs.destination import require_room_for_fits, result_files
+from ..outputs.destination import claim, claim_model_folder, require_room_for_fits, result_files
 from ..outputs.period_folders import write_whole
 from ..outputs.report_folder import ANSWERS, VALIDATION, write_report
 from ..outputs.validation import stored_method, write_validation
@@ -40,6 +40,7 @@ from .fit import Fitting
 from .meshes import KeptMeshes
 from .sequels import Sequels
 from .validate import baselines, require_validatable, validation_of
+from .writing import writes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +83,7 @@ class Analysis:
         return analysis_html(self.best, self.answers, self.to_frame())
 
 
+@writes
 def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ()) -> Analysis:
     definition = stated.with_candidates()
     problems, fixes, keys = definition.chosen(), definition.required_fixes(), definition.file.keys.fit
@@ -157,8 +159,9 @@ def _write_maps(
 
 def _require_room(output: Path, problems: list[Problem]) -> None:
     require_room_for_fits(output, problems)
-    check_destination(output / BEST, result_files(problems[0]))
-    check_destination(output, (VALIDATION, ANSWERS))
+    claim_model_folder(output, BEST, "the best map of `analyse`", result_files(problems[0]))
+    claim(output, "validation", [VALIDATION])
+    claim(output, "answers", [ANSWERS])
 
 
 def _answers(

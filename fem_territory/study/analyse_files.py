@@ -16,7 +16,9 @@ from ..core.atomic import check_destination, replace_file, replace_files
 from ..core.errors import InputError, TerritoryError, choices
 from ..core.parallel import abort_on_surprise, on_root
 from ..core.progress import log
+from ..core.runs import writing
 from ..landscape.table import Table
+from ..outputs.destination import claim
 from ..studyfile.definition import Definition, read_definition
 from ..studyfile.draft.decisions import drafts_of
 from ..studyfile.draft.raw import Hints, RawFiles
@@ -30,6 +32,7 @@ _SEAL = "\n# Written by `analyse`, which will not replace it once it is edited: 
 
 
 @abort_on_surprise()
+@writing()
 def analyse(
     fixes: Study | DataFrame | PathLike | Sequence[PathLike],
     dem: PathLike | None = None,
@@ -47,6 +50,7 @@ def analyse(
         if output is None:
             stack.enter_context(_not_kept(folder))
         _require_known(fixes, {"dem": "" if dem is None else dem, **(layers or {})}, hints)
+        on_root(lambda: claim(folder, "report", ()))
         rasters = (
             None if dem is None else Path(dem),
             {name: Path(path).expanduser() for name, path in (layers or {}).items()},

@@ -22,6 +22,7 @@ from ..studyfile.frame import read_frame
 from ..studyfile.inputs import Inputs
 from ..studyfile.places import read_places
 from ..studyfile.sources import dem_source
+from .writing import writes
 
 _LIBRARIES_MB = 600  # with what drawing the map takes
 _OVERVIEW_PIXELS = 300
@@ -32,6 +33,10 @@ def describe(definition: Definition) -> dict[str, Any]:
     landscape, fixes = inputs.landscape, inputs.fixes
     notes = list(inputs.warnings)
     places = read_places(definition.file, landscape, notes)
+    try:
+        definition.require_within_limits()
+    except InputError as error:
+        notes.append(str(error))
     ranges = {name: _value_range(landscape, name) for name in landscape.layers}
     used, dropped = (len(fixes), dict(fixes.dropped)) if fixes else (0, {})
     mean_xy = fixes.points.mean(axis=0).tolist() if fixes else None
@@ -65,6 +70,7 @@ def describe(definition: Definition) -> dict[str, Any]:
     }
 
 
+@writes
 def draw(definition: Definition, picture: Path) -> None:
     from ..report.overview import study_overview
 

@@ -12,6 +12,8 @@ from scipy.ndimage import gaussian_filter
 
 from ..core.arrays import Floats
 from ..core.atomic import check_destination, replace_files
+from ..core.errors import InputError
+from ..core.manifest import Manifest
 from ..core.parallel import on_root
 from ..core.progress import log, quietly
 from ..core.text_files import write_csv
@@ -74,7 +76,7 @@ parameters = {{ beta = 2.5, m = 0.06, alpha_z = 0.003, alpha_r = 1.2 }}
 def write_demo(folder: str | os.PathLike[str]) -> Path:
     """Write the demo's study and its inputs in a folder, and return the study file's path."""
     target = Path(folder)
-    on_root(lambda: check_destination(target, _FILES))
+    on_root(lambda: _require_room(target))
     log.info("Simulating the demo's fixes")
     with TemporaryDirectory() as name, quietly():  # only rank 0 reads it
         scratch = Path(name)
@@ -82,6 +84,17 @@ def write_demo(folder: str | os.PathLike[str]) -> Path:
         truth = Study.load(scratch / "study.toml", mesh_size_m=400).solve("full")
     on_root(lambda: _write_inputs(target, truth))
     return target / "study.toml"
+
+
+def _require_room(folder: Path) -> None:
+    check_destination(folder, _FILES, "demo")
+    manifest = Manifest.of(folder)
+    for name in _FILES:
+        if name in manifest.stamps and (folder / name).exists() and not manifest.is_as_written(name):
+            raise InputError(
+                f"{folder / name} has your edits. To use them, run: fem-territory analyse {folder / _FILES[0]} "
+                f"-o {folder}\nTo start again, remove it or choose another output folder."
+            )
 
 
 def _write_inputs(folder: Path, truth: Solution) -> None:

@@ -8,7 +8,7 @@ from ..analysis.problem import Problem
 from ..analysis.time.clock import Clock
 from ..analysis.time.run import Run
 from ..analysis.time.schedule import Era, Plan
-from ..core.checks import is_folder_name, require_option
+from ..core.checks import require_option
 from ..core.errors import InputError, NoSolutionError, listed
 from ..core.parallel import on_root
 from ..core.version import __version__
@@ -17,15 +17,18 @@ from ..outputs.journal import Journal
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from ..studyfile.file import StudyFile
+from ..studyfile.models import require_own_folder
 from ..studyfile.record import keys_in_force
 from ..studyfile.scenarios import read_scenario
 from .meshes import KeptMeshes
 from .source import Source, first_problem
+from .writing import writes
 
 STARTS = ("dens", "uniform", "steady")
 _SAME_GROUND = 1e-3  # of the area
 
 
+@writes
 def evolve(
     definition: Definition,
     kept: KeptMeshes,
@@ -49,11 +52,11 @@ def evolve(
     at, until = clock.scaled("--at", at, 0) or 0.0, clock.scaled("--until", until, 1e-9)
     if until is not None and until <= at:
         raise InputError("The run ends before its scenario happens. Make --until later than --at.")
-    if scenario in definition.file.keys.scenarios and not is_folder_name(scenario):
-        raise InputError(
-            f"{definition.file.place('scenarios', scenario)}: a scenario's name becomes its folder's. "
-            "Use letters, digits, spaces, + - and _."
-        )
+    if scenario in (scenarios := definition.file.keys.scenarios):
+        require_own_folder(definition.file, "scenario", scenario, scenarios)
+        if scenario.casefold() in map(str.casefold, definition.problems):
+            place = definition.file.place("scenarios", scenario)
+            raise InputError(f"{place}: a model's folder has that name. Choose another.")
     first = first_problem(definition, kept, model, source)
     change = None if scenario is None else read_scenario(definition, scenario, first)
     start = start or ("dens" if scenario is None else "steady")

@@ -15,10 +15,11 @@ from ..analysis.fit.territoriality import assess_territoriality
 from ..analysis.numerics import Numerics, each_or_failure
 from ..analysis.problem import Problem
 from ..core.errors import InputError, NoSolutionError
+from ..core.manifest import fingerprint
 from ..core.parallel import on_root
 from ..core.progress import advance, expect
 from ..inference.comparison import Comparison
-from ..inference.fit import Fit
+from ..inference.fit import FIT_FILE, Fit
 from ..landscape.landscape import Landscape
 from ..outputs.checkpoint import Checkpoint
 from ..outputs.destination import require_room_for_fits
@@ -28,13 +29,15 @@ from ..results.periods import stacked
 from ..results.ranges import HomeRanges
 from ..studyfile.definition import Definition
 from ..studyfile.inputs import widened
-from ..studyfile.record import layer_units, make_record, model_digest, work_digest
+from ..studyfile.record import is_current, layer_units, make_record, model_digest, work_digest
 from .meshes import KeptMeshes
+from .writing import writes
 
 T = TypeVar("T")
 _TEST_WORK = 1.0  # of the test of territoriality and the report
 
 
+@writes
 def fit_study(
     definition: Definition,
     kept: KeptMeshes,
@@ -57,7 +60,9 @@ def fit_study(
     territoriality = fitting.territoriality(definition.problems[best.name], fits, notes)
     if output is not None:
         others = [name for name in definition.problems if model not in (None, name)]
-        fits += on_root(lambda: earlier_fits(output, others, best, notes))
+        fits += on_root(lambda: earlier_fits(output, others, best, partial(is_current, definition, best), notes))
+        left = on_root(lambda: [output / name for name in failed if (output / name / FIT_FILE).is_file()])
+        notes += [f"{folder} still holds an earlier fit, which is not compared." for folder in left]
     comparison = Comparison.of(fits, territoriality, failed, on_root(lambda: notes))
     if output is not None:
         on_root(lambda: write_report(output, comparison, {fit.name: output / fit.name for fit in fits}))
@@ -101,7 +106,14 @@ class Fitting:
             return fit
 
         work = partial(fit_model, problem, self._numerics, self._requests, stopwatch, remember)
+
+        def files() -> str:
+            return on_root(lambda: fingerprint(output / problem.model.name, "results") if output else "")
+
+        if self.checkpoint.kept("files", problem.model.name) != files():  # deleted or overwritten since
+            self.checkpoint.forget("model", problem.model.name, "fit")
         fit = remember("fit", Fit, lambda: on_root(partial(finish, work())))
+        self.checkpoint.keep(files(), "files", problem.model.name)
         advance(fit_work(problem))
         return fit
 

@@ -24,10 +24,12 @@ from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from ..studyfile.keys.steps import BRIDGE
 from ..studyfile.steps import read_ground, read_step_models, read_steps
+from .writing import writes
 
 _MOST_MODELS_DRAWN = 5
 
 
+@writes
 def fit_study_steps(
     definition: Definition, output: Path | None, beside: Sequence[str | os.PathLike[str]] = ()
 ) -> StepComparison:

@@ -8,7 +8,7 @@ import numpy as np
 from pandas import DataFrame
 
 from ..core.arrays import Floats
-from ..core.atomic import replace_file
+from ..core.atomic import replace_table
 from ..core.errors import InputError, choices
 from ..core.text_files import write_csv
 from ..inference.likelihood import Score, score_fixes
@@ -79,5 +79,5 @@ def _write_per_fix(path: Path, table: Table, log_density: Floats) -> None:
             table.cells.astype(object).fillna("").to_numpy().tolist(), log_density.tolist(), strict=True
         )
     )
-    with replace_file(path) as scratch:
+    with replace_table(path, "likelihood") as scratch:
         write_csv(scratch, [*(table.header[index] for index in kept), _COLUMN], rows)

@@ -30,7 +30,7 @@ def field_maps(
     if not 0 <= pairs <= _MOST_BANDS:
         raise InputError(f"Ask for bands of 0 to {_MOST_BANDS:,} pairs; got {pairs}. The table lists every pair.")
     if output is not None:
-        check_destination(Path(output), FILES + OF_FITS)
+        check_destination(Path(output), FILES + OF_FITS, "maps")
     log.info("Mapping %s", counted(len(solution.packs), "pack"))
     maps = FieldMaps(solution, speed_km_per_day, distance_m, buffer_level)
     if output is not None:

@@ -9,10 +9,12 @@ from ..core.progress import Stopwatch
 from ..meshing.delaunay import flipped_to_delaunay
 from ..studyfile.definition import Definition
 from .meshes import KeptMeshes
+from .writing import writes
 
 
+@writes
 def write_mesh(definition: Definition, kept: KeptMeshes, folder: Path) -> int:
-    on_root(lambda: check_destination(folder, ("mesh.msh", "mesh.png")))
+    on_root(lambda: check_destination(folder, ("mesh.msh", "mesh.png"), "mesh"))
     problem, numerics = definition.chosen()[0], kept.for_solving()
     if numerics.plan.tolerance is not None:  # which gives each model meshes of its own, so take the first model's
         problem.require_values()

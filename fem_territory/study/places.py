@@ -21,8 +21,10 @@ from ..results.ranges import HomeRanges
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from ..studyfile.places import read_places
+from .writing import writes
 
 
+@writes
 def places_of_stored(definition: Definition, source: Solution | Path, output: Path | None) -> dict[str, pd.DataFrame]:
     """One rank calls it."""
     file, notes = definition.file, list[str]()

@@ -17,6 +17,7 @@ from ..studyfile.places import read_places
 from ..studyfile.scenarios import read_scenario, scenario_keys
 from .meshes import KeptMeshes
 from .source import Source, baseline_from
+from .writing import writes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +53,7 @@ class Forecast(Solution):
         return forecast_html(self.before, self, self.changes)
 
 
+@writes
 def predict(definition: Definition, kept: KeptMeshes, name: str, source: Source, output: Path | None) -> Forecast:
     found = forecast(definition, kept, name, source, output)
     if output is not None:

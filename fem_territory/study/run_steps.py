@@ -24,11 +24,13 @@ from ..results.qgis import write_pack_style
 from ..results.ranges import write_features
 from ..studyfile.definition import Definition
 from ..studyfile.steps import affordable_ground, with_layers
+from .writing import writes
 
 _FRAMES = 6
 _FILES = ("tracks.csv", "tracks.gpkg", "tracks.png", "course.gpkg", "course.png")
 
 
+@writes
 def run_study_steps(
     definition: Definition, fitted: Path, output: Path, steps: int = 200, seed: int = 0
 ) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def _run(definition: Definition, fitted: Path, output: Path, steps: int, seed: i
     require_count("The number of steps", steps, 1, MOST_STEPS)
     counts = np.unique(np.rint(np.geomspace(1, steps, _FRAMES))).astype(int).tolist()
     rasters = [f"course/step-{count:0{len(str(steps))}d}.tif" for count in counts]
-    check_destination(output, [*_FILES, *rasters])
+    check_destination(output, [*_FILES, *rasters], "course of steps")
     walkers, landscape = load_walkers(definition, fitted, len(counts)), definition.inputs.landscape
     log.info("Simulating %s steps", f"{steps:,}")
     table = walkers.simulate(steps, seed=seed).drop(columns="run")

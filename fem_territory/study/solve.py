@@ -15,8 +15,10 @@ from ..results.periods import stacked
 from ..results.solution import Solution
 from ..studyfile.definition import Definition
 from .meshes import KeptMeshes
+from .writing import writes
 
 
+@writes
 def solve_one(definition: Definition, kept: KeptMeshes, problem: Problem, output: Path | None) -> Solution:
     _require_solvable(definition, [problem], output)
     numerics = kept.for_solving()
@@ -24,6 +26,7 @@ def solve_one(definition: Definition, kept: KeptMeshes, problem: Problem, output
         return _solve(definition, problem, numerics, output)[0]
 
 
+@writes
 def solve_each(definition: Definition, model: str | None, output: Path) -> list[dict[str, Any] | NoSolutionError]:
     """Each model's summary. One that has no solution does not stop the others."""
     chosen = definition.chosen(model)

@@ -11,7 +11,6 @@ from ..analysis.fit.objectives import refit_work
 from ..analysis.fit.validation import validate_baselines, validate_model
 from ..analysis.numerics import Numerics, or_failure, start_petsc
 from ..analysis.problem import Problem
-from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError
 from ..core.parallel import on_root
 from ..core.progress import expect, log
@@ -20,20 +19,28 @@ from ..inference.fit import Fit
 from ..inference.validation import BASELINES, FOLDS, KDES, contiguous_folds
 from ..model.keys import Values
 from ..outputs.checkpoint import Checkpoint
-from ..outputs.report_folder import VALIDATION, refresh_report
-from ..outputs.validation import FORMAT_VERSION, stored_method, write_validation
+from ..outputs.report_folder import refresh_report
+from ..outputs.validation import (
+    FORMAT_VERSION,
+    require_room_for_validation,
+    stored_method,
+    with_earlier_best,
+    write_validation,
+)
 from ..studyfile.definition import Definition
 from ..studyfile.record import make_record, model_digest, work_digest
 from .meshes import KeptMeshes
+from .writing import writes
 
 Baselines = tuple[dict[str, dict[str, Any]], list[str]]  # as they are stored, with their warnings
 
 
+@writes
 def validate_study(definition: Definition, kept: KeptMeshes, model: str | None, output: Path | None) -> dict[str, Any]:
     file, chosen, fixes = definition.file, definition.chosen(model), definition.required_fixes()
     require_validatable(definition, chosen, BASELINES)
     if output is not None:
-        on_root(lambda: check_destination(output, (VALIDATION,)))
+        on_root(lambda: require_room_for_validation(output))
     numerics, folds = kept.usual(), contiguous_folds(fixes)
     digest = on_root(lambda: work_digest(definition, numerics.meshes, make_record(definition, numerics.meshes)))
     checkpoint = Checkpoint(output and output / ".fem-territory-validate-progress.json", digest)
@@ -56,6 +63,7 @@ def validate_study(definition: Definition, kept: KeptMeshes, model: str | None, 
     failed = {name: str(each) for name, each in named.items() if isinstance(each, NoSolutionError)}
     result = validation_of(definition, numerics, chosen, methods, failed, rivals)
     if output is not None:
+        result = on_root(partial(with_earlier_best, output, result))
         on_root(lambda: write_validation(output, result))
         on_root(lambda: refresh_report(output))
     checkpoint.remove()

@@ -80,6 +80,15 @@ class Definition:
                 f"{self.file.place('output', 'pixel_size')}: {size:g} m makes {pixels:,.0f} pixels, "
                 f"and the limit is {_MAX_PIXELS:,}. Raise it; it is in metres."
             )
+        if size and size > (length_m := self.inputs.landscape.length_m):
+            raise InputError(
+                f"{self.file.place('output', 'pixel_size')}: a pixel of {size:g} m is larger than the study area, "
+                f"which is about {length_m:,.0f} m across. Lower it; it is in metres."
+            )
+
+    def require_within_limits(self) -> None:
+        self.require_few_pixels()
+        self.numerics.plan.require_few_unknowns(self.chosen()[0])
 
 
 def read_definition(path: Path, mesh_size_m: float | None = None, petsc_options: str = "") -> Definition:

@@ -9,6 +9,7 @@ from typing import Any
 from ..analysis.digests import data_digests, digest, own_term_parts
 from ..analysis.problem import Problem
 from ..core.version import __version__
+from ..inference.fit import Fit
 from ..landscape.crs import crs_name
 from ..landscape.landscape import ELEVATION, SLOPE
 from ..meshing.mesh import NestedMeshes
@@ -47,6 +48,7 @@ def make_record(definition: Definition, meshes: NestedMeshes) -> dict[str, Any]:
             for name, keys in file.keys.barriers.items()
         ],
         "own_terms": sorted({term.name for each in definition.problems.values() for term in each.model.own_terms}),
+        "grids": {name: digest(layer.grid[:6], layer.crs.to_wkt()) for name, layer in inputs.landscape.layers.items()},
         "has_times": fixes.times is not None,
         "thin_hours": file.keys.fixes and file.keys.fixes.thin_hours,
         "dropped": dict(fixes.dropped),
@@ -74,6 +76,24 @@ def model_digest(file: StudyFile, problem: Problem) -> str:
         *(landscape.layers[name].values for name in sorted(model.layers)),
         *own_term_parts(landscape, model.own_terms),
         *([sorted(model.keys(problem.pack_names)), dict(model.groups)] * bool(model.per_group or model.per_period)),
+    )
+
+
+def is_current(definition: Definition, fresh: Fit, earlier: Fit) -> bool:
+    """Whether a stored fit is of the model that the study now means by its name. `fresh` is a fit of this run."""
+    problem, then, now = definition.problems[earlier.name], earlier.record, fresh.record
+    if "model_digest" in then:
+        is_in_place = all(
+            then.get("grids", now["grids"]).get(name) == now["grids"][name] for name in problem.model.layers
+        )
+        return is_in_place and then["model_digest"] == model_digest(definition.file, problem)
+    # The first release kept no digest, but it did those of the files.
+    files = {name: each for name, each in then["sha256"].items() if name != then["study"]}
+    fixed = {key: value for key, value in earlier.parameters.items() if key not in earlier.free}
+    return (
+        sorted(earlier.terms) == sorted(term.name for term in problem.model.terms)
+        and files.items() <= now["sha256"].items()
+        and fixed == {key: problem.values[key] for key in problem.fixed}
     )
 
 

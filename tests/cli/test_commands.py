@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import fem_territory as ft
-from synthetic import DENS, STUDY, on_map, write_study
+from synthetic import DENS, STUDY, fix_rows, on_map, write_study
 from tests.support import ROOT, launch, product, read_json
 
 PACKS = STUDY[STUDY.index("[packs]") : STUDY.index("[mesh]")]
@@ -56,6 +56,7 @@ def test_check_counts_every_row(cli, tmp_path):
         file.write("Ash,,\nOak,505000,4905000\nAsh,1,1\n,505000,4905000\n")
     found = json.loads(cli("check", study, "--json").out)
     reasons = ("no coordinates", "no pack name", "pack not in the study", "outside the study area")
+    assert found["fixes"].pop("mean_xy") == pytest.approx(np.mean([row[1:] for row in fix_rows()], axis=0))
     assert found["fixes"] == {"read": 124, "used": 120, "dropped": dict.fromkeys(reasons, 1)}
     assert (found["crs"], found["area_km2"]) == ("EPSG:32612", 100)
     assert "120 used of 124" in cli("check", study).out

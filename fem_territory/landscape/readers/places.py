@@ -15,7 +15,7 @@ from .zones import signed, zones_of
 
 _SAMPLE = 2000
 _KM = re.compile(r"(^|[\W_]|[xy])(km|kilomet(re|er)s?)($|[\W_])")
-_PLACEHOLDER = re.compile(r"0|1|(9\.?){2,}|(8\.?){3,}|(7\.?){3,}|9[01]|18[01]|200|3276[78]|65535|214748364[78]")
+_PLACEHOLDER = re.compile(r"0|(9\.?){2,}|(8\.?){3,}|(7\.?){3,}|9[01]|18[01]|200|3276[78]|65535|214748364[78]")
 _NEXT_ZONES_M = 1.5e6
 
 
