@@ -1,6 +1,5 @@
 """One model of some packs on a landscape: all that a solve or a fit is about."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -97,7 +96,7 @@ class Problem:
 
 
 def require_allowed(place: str, value: Any, parameter: Parameter) -> None:
-    if type(value) not in (int, float) or not math.isfinite(value):
+    if type(value) not in (int, float) or not abs(value) < 1e308:
         raise InputError(f"{place}: should be a number, or a table of numbers by pack. It is {value!r}.")
     if value > parameter.maximum:
         raise InputError(f"{place}: should be at most {parameter.maximum:g}. It is {value:g}.")

@@ -3,11 +3,13 @@
 import gc
 import io
 import os
+import re
 import sys
 from importlib import import_module
 
 # Each adds its commands to the application. help.py gives their order.
 _COMMAND_MODULES = ("first_steps", "commands", "forecasts", "dynamics", "field_maps", "steps", "small_models", "doctor")
+_HUGE_NUMBER = re.compile(r"(^|=)[+-]?\d{300,}$")
 
 
 def main() -> None:
@@ -21,7 +23,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
 
-    from ..core.errors import TerritoryError
+    from ..core.errors import InputError, TerritoryError
     from ..core.interrupts import Interrupts
     from ..core.launcher import require_matching_launcher
     from ..core.parallel import abort_on_surprise, is_launched
@@ -34,6 +36,8 @@ def main() -> None:
     try:
         if sys.argv[1:2] != ["doctor"]:  # which reports it in its own way
             require_matching_launcher()
+        if huge := next(filter(None, map(_HUGE_NUMBER.search, sys.argv[1:])), None):
+            raise InputError(f"{huge.string[:30]}...: this number is far too large. Mend it.")
         if not is_launched():
             use_all_cores()
         with Interrupts(), abort_on_surprise():

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 import typing
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -99,6 +99,8 @@ def parse_study(path: Path, text: str) -> StudyFile:
             "Write paths with /, or in 'single quotes'." if "\\" in text else "Check the quotes and brackets there."
         )
         raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from None
+    if key := next(_too_large(content), None):
+        raise InputError(f"{place(path, key)}: this number is far too large. Mend it.")
     try:
         return StudyFile(path, StudyKeys.model_validate(content))
     except ValidationError as error:
@@ -114,6 +116,15 @@ def _toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         return tomllib.loads(text.translate(_TYPOGRAPHY))
+
+
+def _too_large(value: Any, *key: str | int) -> Iterator[tuple[str | int, ...]]:
+    """The keys of whole numbers that no float can hold."""
+    if isinstance(value, dict | list):
+        for part, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _too_large(each, *key, part)
+    elif isinstance(value, int) and abs(value) > 1e300:
+        yield key
 
 
 def place(path: Path, key: Sequence[str | int]) -> str:
