@@ -6,6 +6,7 @@ from importlib import import_module
 NAMES = (
     "startup",
     "job",
+    "report",
     "held_out",
     "verdicts",
     "solve",

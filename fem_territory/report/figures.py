@@ -2,6 +2,8 @@
 
 import base64
 import io
+import math
+import re
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -19,6 +21,8 @@ FIGURES = "figures"
 _SVG_DPI, _PDF_DPI = 110, 200  # of the relief within them
 _PICTURE_PIXELS = 1100
 _MOST_SVG_BYTES = 150_000  # a larger figure goes in the page as pixels
+_BUDGET_BYTES = 5_000_000  # for all of a page's pictures in pixels
+_JPEG = re.compile(r'(?<= src=")data:image/jpeg;base64,([^"]*)')
 
 
 def write_figures(folder: Path, ranges: HomeRanges, fixes: Fixes | None, fit: Fit | None) -> None:
@@ -63,6 +67,21 @@ def picture_address(source: Path | io.BytesIO) -> str:
     with Image.open(source) as picture:
         picture.thumbnail((_PICTURE_PIXELS, _PICTURE_PIXELS))
         return image_address(picture.convert("RGB"))
+
+
+def with_pictures_within_budget(bodies: list[str]) -> list[str]:
+    """Many periods or scenarios make each picture smaller, and not the page larger. The files keep their size."""
+    size = sum(len(found) for body in bodies for found in _JPEG.findall(body))
+    if size <= _BUDGET_BYTES:
+        return bodies
+
+    def reduced(found: re.Match[str]) -> str:
+        with Image.open(io.BytesIO(base64.b64decode(found[1]))) as picture:
+            side = math.ceil(max(picture.size) * 0.9 * math.sqrt(_BUDGET_BYTES / size))
+            picture.thumbnail((side, side))
+            return image_address(picture)
+
+    return [_JPEG.sub(reduced, body) for body in bodies]
 
 
 def image_address(image: Image.Image) -> str:

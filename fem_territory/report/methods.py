@@ -41,7 +41,7 @@ _NEED_NO_SOLVE = {"bowl", "terrain", "prey", "habitat", "hump", "outliers"}
 def methods_paragraph(report: Report, cite: Citations) -> str:
     comparison = report.comparison
     parts = (
-        _of_data(comparison, cite),
+        _of_data(report, cite),
         _of_terms(comparison, report.leader, cite),
         _of_solving(comparison, cite),
         _of_inference(comparison, cite),
@@ -57,16 +57,16 @@ def _kinds(*fits: Fit) -> list[str]:
     return list(dict.fromkeys(term.partition(":")[0] for fit in fits for term in fit.terms))
 
 
-def _of_data(comparison: Comparison, cite: Citations) -> Iterator[str]:
-    best = comparison.best
-    record, collared = best.record, sum(bool(pack["n_fixes"]) for pack in best.packs.values())
+def _of_data(report: Report, cite: Citations) -> Iterator[str]:
+    best, record = report.leader, report.record
+    collared = len({stay.pack for name, stay in report.stays.items() if best.packs[name]["n_fixes"]})
     cite("fem-territory")
     yield (
         f"We fitted steady-state mechanistic territory models ({cite('potts2014')}) to {best.n_fixes:,} fixes of "
         f"{counted(collared, 'pack')} by maximum likelihood, with fem-territory {record['versions']['fem-territory']}."
     )
-    if collared < len(best.packs):
-        yield f"In addition, {counted(len(best.packs) - collared, 'uncollared pack')} marked without giving fixes."
+    if collared < report.n_packs:
+        yield f"In addition, {counted(report.n_packs - collared, 'uncollared pack')} marked without giving fixes."
     if record["dropped"]:
         yield f"We left out {counted(sum(record['dropped'].values()), 'row')} ({'; '.join(record['dropped'])})."
     if record["thin_hours"]:
@@ -96,7 +96,8 @@ def _of_terms(comparison: Comparison, leader: Fit, cite: Citations) -> Iterator[
     if "bowl" not in leader.terms or {"avoidance", "homing"} & set(leader.terms):
         sources = Counter(pack["den_source"] for pack in leader.packs.values()).items()
         dens = (f"{counted(n, 'den')} {'was' if n == 1 else 'were'} {_DEN_SOURCES[kind]}" for kind, n in sources)
-        yield f'In the model "{leader.name}", {" and ".join(dens)}.'
+        each = " (one for each pack in each period)" * bool(leader.periods)
+        yield f'In the model "{leader.name}", {" and ".join(dens)}{each}.'
 
 
 def _of_solving(comparison: Comparison, cite: Citations) -> Iterator[str]:
@@ -155,9 +156,11 @@ def _of_contrasts(fit: Fit) -> Iterator[str]:
             "the periods were fitted jointly. Changes between them have Wald intervals and tests."
         )
     if any(each["sample"] == PACKS for each in fit.contrasts):
+        yield "Means over packs take the pack as the sample, with t intervals. The p-values are not adjusted."
+    if any(each["between"] == "groups" for each in fit.contrasts):
         yield (
-            "Means over packs and contrasts between groups take the pack as the sample, with Welch's t intervals; a "
-            "group's own parameter has its error from a jackknife over packs. The p-values are not adjusted."
+            "Contrasts between groups have Welch's t intervals over packs, and a group's own parameter has its error "
+            "from a jackknife over packs."
         )
 
 

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ..core.errors import counted
+from .figures import with_pictures_within_budget
 from .glossary import Glossary
 from .numbers import FILTERS
 from .section import Page, Report, Section
@@ -40,7 +41,7 @@ _SECTIONS: tuple[Callable[[Report], Iterable[Section]], ...] = (
 
 def write_page(path: Path, report: Report) -> None:
     sections = [section for build in _SECTIONS for section in build(report)]
-    packs = counted(len(report.leader.packs), "pack")
+    packs = counted(report.n_packs, "pack")
     _write(path, report, f"Territories of {packs}: {report.record['study']}", sections)
 
 
@@ -51,7 +52,8 @@ def write_forecasts_page(path: Path, page: Page) -> None:
 def _write(path: Path, page: Page, title: str, sections: list[Section]) -> None:
     environment, glossary = _environment(page), Glossary()
     sections = [section for section in sections if section.is_shareable or not page.sharing]
-    bodies = [Markup(environment.get_template(each.template).render(each.content)) for each in sections]
+    rendered = [environment.get_template(each.template).render(each.content) for each in sections]
+    bodies = list(map(Markup, with_pictures_within_budget(rendered)))
     terms = [
         glossary.first_met(f"{section.title} {Markup(str(body).replace('<', ' <')).striptags()}")
         for section, body in zip(sections, bodies, strict=True)

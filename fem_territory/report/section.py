@@ -11,6 +11,7 @@ from ..core.text_files import write_csv
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..inference.validation import BEST
+from ..model.keys import Stay
 from .figures import export, figure_address
 from .tables import Rows
 from .verdicts import leader
@@ -71,6 +72,19 @@ class Report(Page):
     def leader(self) -> Fit:
         """The model that the answers come from."""
         return leader(self.comparison, self.validation)
+
+    @property
+    def stays(self) -> dict[str, Stay]:
+        """The leader's packs, each as a pack and its period."""
+        fit = self.leader
+        found = {name: Stay(name) for name in fit.packs}
+        for period in sorted(fit.periods, key=len):
+            found |= {name: Stay(name[: -len(period) - 1], period) for name in found if name.endswith(f"@{period}")}
+        return found
+
+    @property
+    def n_packs(self) -> int:
+        return len({stay.pack for stay in self.stays.values()})
 
     @property
     def record(self) -> Mapping[str, Any]:

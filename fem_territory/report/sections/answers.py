@@ -27,7 +27,7 @@ def where(report: Report) -> Iterator[Section]:
 
 def avoidance(report: Report) -> Iterator[Section]:
     test = report.comparison.territoriality
-    untested = ONE_PACK if len(report.leader.packs) == 1 else "That was not tested."
+    untested = ONE_PACK if report.n_packs == 1 else "That was not tested."
     yield _answer("avoidance", "Do the packs avoid each other?", statement=test["statement"] if test else untested)
 
 
@@ -52,10 +52,10 @@ def distrust(report: Report) -> Iterator[Section]:
         *comparison.warnings,
         *report.leader.warnings,
         *validation.get("warnings", ()),
-        *report.record["warnings"],
     ]
-    found = {"doubts": doubts(comparison, validation), "warnings": list(dict.fromkeys(warnings))}
-    yield _answer("distrust", "What should you distrust?", **found)
+    of_inputs = report.record["warnings"]
+    found = {"warnings": [text for text in dict.fromkeys(warnings) if text not in of_inputs], "of_inputs": of_inputs}
+    yield _answer("distrust", "What should you distrust?", doubts=doubts(comparison, validation), **found)
 
 
 def _answer(name: str, question: str, **content: Any) -> Section:
@@ -66,9 +66,12 @@ def _home_range(report: Report, name: str) -> dict[str, Any]:
     fit, pack = report.leader, report.leader.packs[name]
     best = report.validation["methods"][BEST]["areas_km2"] if report.has_best_map else {}
     core, whole = best.get(name) or (pack["area_50_km2"], pack["area_95_km2"])
-    neighbours = (other for pair in fit.overlaps if name in pair["packs"] for other in pair["packs"] if other != name)
+    stays = report.stays
+    own, met = stays[name], (stays[other] for pair in fit.overlaps if name in pair["packs"] for other in pair["packs"])
+    neighbours = (other.pack for other in met if other.period == own.period and other != own)
     return {
-        "pack": name,
+        "pack": own.pack,
+        **({"period": own.period} if own.period else {}),
         "lives_in": _sector(fit, name),
         "area_50_km2": core,
         "area_95_km2": whole,

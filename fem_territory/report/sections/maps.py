@@ -14,10 +14,16 @@ MAP = "map"
 
 def interactive_map(page: Page) -> Iterator[Section]:
     names = list(page.folders)
+    mechanisms = {}
     if isinstance(page, Report):
+        mechanisms = period_folders(page.folders[page.leader.name])
         names.sort(key=lambda name: (name != BEST, name != page.leader.name))
     views = [
-        ("Best map" if name == BEST else name, period, MapFolder(folder))
+        (
+            "Best map" if name == BEST else name,
+            period,
+            MapFolder(folder, mechanisms.get(period) if name == BEST else None),
+        )
         for name in names
         for period, folder in period_folders(page.folders[name]).items()
     ]

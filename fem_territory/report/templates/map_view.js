@@ -65,7 +65,9 @@ const Dots = L.GridLayer.extend({
 // What the controls ask for. Those that do not apply to it are disabled.
 async function chosen() {
   const scenario = data.scenarios[controls.scenario?.value];
-  if (scenario && data.views.some((each) => each.model === scenario.model) && controls.model) controls.model.value = scenario.model;
+  for (const name of scenario ? ["model", "period"] : []) {
+    if (controls[name] && data.views.some((each) => each[name] === scenario[name])) controls[name].value = scenario[name];
+  }
   const matches = (each, name) => !controls[name] || each[name] === controls[name].value;
   const ofModel = data.views.filter((each) => matches(each, "model"));
   const stored = scenario ? [scenario.before, scenario.after] : [(ofModel.find((each) => matches(each, "period")) ?? ofModel[0]).scene];

@@ -1,7 +1,7 @@
 """Everything that the map can show, as the JSON that map.js reads, within a budget of bytes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...core.arrays import Floats
 from ..basemap import relief
 from ..colours import pack_colours
 from ..figures import image_address
-from .folders import AFTER, BEFORE, MapFolder, paths_of
+from .folders import AFTER, BEFORE, DENSITY, MapFolder, paths_of
 from .packing import packed, packed_paths
 from .surfaces import Surface
 
@@ -42,7 +42,8 @@ class Atlas:
         self._names, self._cell_m, self._step = list(everyone), cell_m, _SHARED_STEP if cell_m else _STEP
         self._origin, self._unit_m = (west, north), max(east - west, north - south) / _UNITS_ACROSS
         self._blobs: dict[str, int] = {}
-        self._left_bytes, self._left_maps = float(_BUDGET_BYTES), len(views) + 2 * len(scenarios)
+        self._left_bytes = float(_BUDGET_BYTES)
+        self._left_maps = len(views) + sum(3 if folder.moving() else 2 for _, folder in scenarios)
 
         shown = [{"model": name, "period": period, "scene": self._scene(folder)} for name, period, folder in views]
         colours = np.rint(255 * pack_colours(tuple(everyone.values()))).astype(int).tolist()
@@ -56,7 +57,7 @@ class Atlas:
                 key: colormaps[name](np.linspace(0, 1, 9), bytes=True)[:, :3].tolist() for key, name in _RAMPS.items()
             },
             "views": shown,
-            "scenarios": [self._scenario(forecast, folder, shown) for forecast, folder in scenarios],
+            "scenarios": [each for forecast, folder in scenarios for each in self._cases(forecast, folder, shown)],
             "blobs": list(self._blobs),
         }
 
@@ -64,17 +65,20 @@ class Atlas:
         (packs,) = self._within_budget(folder.surfaces(cell_m=self._cell_m))
         return {"packs": packs, **self._ground(folder)}
 
-    def _scenario(self, forecast: Mapping[str, Any], folder: MapFolder, views: list[dict[str, Any]]) -> dict[str, Any]:
-        before, after = self._within_budget(*(folder.surfaces(name, self._cell_m) for name in (BEFORE, AFTER)))
-        ground = self._ground(folder)
-        sources = [view["scene"] for view in views if view["model"] == forecast["model"]]
-        earlier = sources[0] if len(sources) == 1 else ground | {"dens": None, "fixes": None}
-        return {
-            "name": forecast["scenario"],
-            "model": forecast["model"],
-            "before": earlier | {"packs": before, "fields": {}, "borders": None, "buffers": None},
-            "after": ground | {"packs": after},
-        }
+    def _cases(
+        self, forecast: Mapping[str, Any], folder: MapFolder, views: list[dict[str, Any]]
+    ) -> Iterator[dict[str, Any]]:
+        cases = {forecast["scenario"]: (folder, AFTER)}
+        if moving := folder.moving():
+            cases[f"{forecast['scenario']}, if centres move"] = moving, DENSITY
+        later = (each.surfaces(name, self._cell_m) for each, name in cases.values())
+        before, *afters = self._within_budget(folder.surfaces(BEFORE, self._cell_m), *later)
+        source = {"model": forecast["model"], "period": folder.solution.period or ""}
+        earlier = next((view["scene"] for view in views if source.items() <= view.items()), None)
+        for (name, (each, _)), after in zip(cases.items(), afters, strict=True):
+            ground = self._ground(each)
+            start = earlier or ground | {"dens": None, "fixes": None, "fields": {}, "borders": None, "buffers": None}
+            yield {"name": name, **source, "before": start | {"packs": before}, "after": ground | {"packs": after}}
 
     def _ground(self, folder: MapFolder) -> dict[str, Any]:
         solution, area = folder.solution, folder.solution.landscape.area

@@ -35,8 +35,9 @@ def _holds(folder: Path, *names: str) -> bool:
 
 
 class MapFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, mechanism: Path | None = None) -> None:
+        """A best map with no field maps of its own shows those of its `mechanism`."""
+        self.path, self._mechanism = path, mechanism
 
     @staticmethod
     def is_forecast(path: Path) -> bool:
@@ -49,6 +50,13 @@ class MapFolder:
     def surfaces(self, name: str = DENSITY, cell_m: float | None = None) -> dict[str, Surface]:
         """The bands that hold anything, by name, in cells of about this size or else in the file's own pixels."""
         return _surfaces(self.path / name, cell_m)
+
+    def moving(self) -> "MapFolder | None":
+        """Of a forecast: the case in which the centres move, where that can be compared pixel by pixel."""
+        if not _holds(folder := self.path / "moving", DENSITY, store.FILE_NAME):
+            return None
+        with rasterio.open(self.path / BEFORE) as before, rasterio.open(folder / DENSITY) as after:
+            return MapFolder(folder) if (before.transform, before.shape) == (after.transform, after.shape) else None
 
     def field(self, name: str, cell_m: float | None = None) -> Surface | None:
         path = self._field_file(f"{name}.tif")
@@ -66,9 +74,12 @@ class MapFolder:
 
     def _field_file(self, name: str) -> Path | None:
         """None where the model has been solved again since."""
-        solved = (self.path / store.FILE_NAME).stat().st_mtime - 2  # a copy may write them in any order
-        paths = (self.path / folder / name for folder in _FIELD_FOLDERS)
-        return next((path for path in paths if path.is_file() and path.stat().st_mtime >= solved), None)
+        for home in filter(None, (self.path, self._mechanism)):
+            for path in (home / folder / name for folder in _FIELD_FOLDERS):
+                # A copy may write them in any order.
+                if path.is_file() and path.stat().st_mtime >= (home / store.FILE_NAME).stat().st_mtime - 2:
+                    return path
+        return None
 
 
 def paths_of(shapes: object) -> list[Floats]:
