@@ -10,7 +10,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from ..core.atomic import replace_files
 from ..core.progress import log
 from ..core.text_files import write_csv, write_json
-from ..report.basemap import save
+from ..report.basemap import save_with_pdf
 from ..report.colours import pack_colours
 from ..report.field_maps import meetings_picture, scent_picture, sureness_picture
 from ..results.field_maps import FieldMaps
@@ -23,11 +23,10 @@ FILES = (
     *(f"{name}.{kind}" for name in ("scent", "meetings", "zones") for kind in ("tif", "qml")),
     "field_maps.gpkg",
     "meetings.csv",
-    "scent.png",
-    "meetings.png",
+    *(f"{name}.{kind}" for name in ("scent", "meetings") for kind in ("png", "pdf")),
     SUMMARY,
 )
-OF_FITS = ("sureness.tif", "sureness.qml", "sureness.png")
+OF_FITS = ("sureness.tif", "sureness.qml", "sureness.png", "sureness.pdf")
 _PAIRS_SHOWN = 10
 
 
@@ -37,13 +36,13 @@ def write_field_maps(maps: FieldMaps, folder: Path, pairs: int) -> None:
         write_csv(staging / "meetings.csv", list(maps.meetings.columns), maps.meetings.itertuples(index=False))
         _write_rasters(maps, staging, pairs)
         _write_layers(maps, staging / "field_maps.gpkg")
-        save(scent_picture(maps), staging / "scent.png", dpi=200)
-        save(meetings_picture(maps), staging / "meetings.png", dpi=200)
+        save_with_pdf(scent_picture(maps), staging / "scent.png")
+        save_with_pdf(meetings_picture(maps), staging / "meetings.png")
         if draws := maps.draws:
             content = "The chance that the most present pack is the one in zones.tif, and that of a buffer zone."
             bands = {"dominant_pack": draws.dominance, "buffer": draws.buffer_chance}
             write_bands(staging / "sureness.tif", draws.pixels, list(bands), bands.values(), "", content, np.nan)
-            save(sureness_picture(maps, draws), staging / "sureness.png", dpi=200)
+            save_with_pdf(sureness_picture(maps, draws), staging / "sureness.png")
         write_json(staging / SUMMARY, _summary(maps))
 
 

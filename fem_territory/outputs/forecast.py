@@ -11,7 +11,7 @@ from ..analysis.forecast.forecast import Outcome
 from ..core.atomic import check_destination, replace_files
 from ..core.text_files import write_csv, write_json
 from ..landscape.fixes import Fixes
-from ..report.basemap import save
+from ..report.basemap import save, save_with_pdf
 from ..report.forecast_maps import ForecastMaps
 from ..report.tables import change_rows, most_moved
 from ..results.difference import RASTERS
@@ -20,7 +20,8 @@ from .destination import RESULT_FILES, claim_model_folder
 from .model_folder import write_results
 from .report_folder import FORECAST, FORECAST_VERSION, forecasts_page
 
-_FILES = (FORECAST, "changes.csv", "before.png", "after.png", "difference.png", "moving.png", *RASTERS)
+_MAPS = (f"{name}.{kind}" for name in ("before", "after", "difference", "moving") for kind in ("png", "pdf"))
+_FILES = (FORECAST, "changes.csv", *_MAPS, *RASTERS)
 MOVING = "moving"
 _OWN_MAPS = 3  # the packs that move most get a map each
 
@@ -55,7 +56,7 @@ def write_forecast(output: Path, outcome: Outcome, measured: Measured, pixel_siz
         )
         if measured.moving:
             picture = ForecastMaps(measured.before, measured.moving, measured.difference)
-            save(picture.after("After, if centres move", scenario.later_fixes), staging / "moving.png", dpi=200)
+            save_with_pdf(picture.after("After, if centres move", scenario.later_fixes), staging / "moving.png")
             write(staging / MOVING, measured.moving, stopwatch=outcome.stopwatch)
         # Last, so that a failure changes nothing.
         write(folder, measured.after, stopwatch=outcome.stopwatch)
@@ -108,9 +109,9 @@ def _moving_content(outcome: Outcome, measured: Measured) -> dict[str, Any] | No
 def _draw(folder: Path, maps: ForecastMaps, content: dict[str, Any], later_fixes: Fixes | None) -> None:
     staying = [name for name, pack in content["packs"].items() if pack["status"] == "stays"]
     subject = staying[0] if len(staying) == 1 else "the packs that stay, together"
-    save(maps.before(), folder / "before.png", dpi=200)
-    save(maps.after(f"After: {content['scenario']}", later_fixes), folder / "after.png", dpi=200)
-    save(maps.difference(staying, f"Change: {subject}"), folder / "difference.png", dpi=200)
+    save_with_pdf(maps.before(), folder / "before.png")
+    save_with_pdf(maps.after(f"After: {content['scenario']}", later_fixes), folder / "after.png")
+    save_with_pdf(maps.difference(staying, f"Change: {subject}"), folder / "difference.png")
     for rank, name in enumerate(most_moved(content)[:_OWN_MAPS] if len(staying) > 1 else (), 1):
         (folder / "figures").mkdir(exist_ok=True)
         save(maps.difference([name], f"Change: {name}"), folder / "figures" / f"difference-{rank}.png", dpi=130)

@@ -8,7 +8,7 @@ from ..analysis.problem import Problem
 from ..core.atomic import replace_files
 from ..core.progress import Stopwatch
 from ..inference.fit import FIT_FILE, Fit, write_fit
-from ..report.basemap import save
+from ..report.basemap import save_with_pdf
 from ..report.period_maps import period_maps
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
@@ -35,7 +35,7 @@ def write_whole(
         for period, (part, fixes) in parts.items():
             write_results(staging / period, part, fixes, pixel_size_m, stopwatch, fits.get(period), has_figures)
         with stopwatch.stage("write"):
-            save(period_maps(parts), staging / "map.png", dpi=200)
+            save_with_pdf(period_maps(parts), staging / "map.png")
             summary = summarise(ranges, problem.fixes) | {"periods": list(periods)}
             if fit := fits.get(None):
                 write_fit(staging / FIT_FILE, fit)

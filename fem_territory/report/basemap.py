@@ -91,6 +91,12 @@ def save(figure: Figure, path: Path | io.BytesIO, dpi: int = 300) -> None:
         figure.savefig(path, dpi=dpi, bbox_inches=box, facecolor="white", **options)
 
 
+def save_with_pdf(figure: Figure, path: Path, dpi: int = 200) -> None:
+    """As pixels, and beside that for a paper."""
+    for each in (path, path.with_suffix(".pdf")):
+        save(figure, each, dpi)
+
+
 @lru_cache(maxsize=1)
 def relief(landscape: Landscape, pixels: int = _RELIEF_PIXELS) -> Floats:
     """Shading from 0 to 1 over the study area's bounds, with this many pixels along the longer side."""
