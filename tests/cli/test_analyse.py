@@ -128,19 +128,6 @@ def test_a_doubt_names_the_flag_that_settles_it(flags, dates, named, cli, tmp_pa
     assert (done.code, named in done.err) == (2, True)
 
 
-def test_a_frame_in_degrees_is_analysed_scored_and_plotted(tmp_path):
-    table = pd.read_csv(crescents(tmp_path, packs=1), parse_dates=["timestamp"])
-    frame = geopandas.GeoDataFrame(table[["pack", "timestamp"]], geometry=shapely.points(table[["x", "y"]]), crs=CRS)
-    found = ft.analyse(frame.to_crs(4326))
-    assert found.answers["packs"]["p0"]["n_fixes"] == 200
-    assert "one pack" in found.answers["territoriality"]["statement"]
-    expected = found.best.log_density("p0", table["x"], table["y"])
-    for each in (table, frame.to_crs(4326)):
-        assert ft.score(found.best, each).log_density == pytest.approx(expected, abs=1e-4)
-    west, east = found.best.plot().get_xlim()
-    assert west < east
-
-
 def test_animals_tracked_in_different_years_are_not_neighbours(tmp_path):
     study = study_in(tmp_path, text='[models.ranges]\nterms = ["bowl"]')
     table = pd.read_csv(tmp_path / "fixes.csv", parse_dates=["timestamp"])

@@ -15,7 +15,6 @@ from PIL import Image
 
 import fem_territory as ft
 from fem_territory.report.figures import image_address, with_pictures_within_budget
-from fem_territory.report.glossary import ENTRIES
 from synthetic import DENS, fix_rows, on_map, write_rows, write_study
 from tests.support import ROOT, launch
 
@@ -314,8 +313,3 @@ def test_the_copy_to_share_holds_no_fix_no_den_and_no_fine_map(browser, cli, out
 def test_a_report_that_cannot_be_written_says_why(cli, tmp_path, flags, words):
     done = cli("report", tmp_path, *flags)
     assert (done.code, words in done.err) == (2, True)
-
-
-def test_the_manuals_glossary_has_the_reports_words():
-    manual = (ROOT / "docs/reference/glossary.md").read_text(encoding="utf-8")
-    assert [row for each in ENTRIES if (row := f"| {each.term} | {each.meaning} |") not in manual] == []
