@@ -107,7 +107,9 @@ def read(page, point):
     box, (east, north) = page.locator(".leaflet-relief-pane img").bounding_box(), point
     is_touch = page.evaluate("navigator.maxTouchPoints")
     press = page.touchscreen.tap if is_touch else page.mouse.move
+    (last,) = page.locator("#map-place").all_text_contents() or ["nowhere"]
     press(box["x"] + east * box["width"], box["y"] + (1 - north) * box["height"])
+    page.locator("#map-place", has_not_text=last).wait_for()  # a tap takes a moment to become a click
     place = np.array(re.findall(r"\d+", page.inner_text("#map-place")), float)
     assert place == pytest.approx(on_map(point), abs=2.5 * 10_000 / box["width"])
     rows = page.eval_on_selector_all(
