@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 import fem_territory as ft
+from fem_territory.analysis.candidates import CROWDING, HABITAT, RANGES, TERRITORIES
 from fem_territory.inference.validation import floored
 
 from .measure import Row, beside_the_data
@@ -38,11 +39,12 @@ def _fold(study: Path, fold: int) -> pd.DataFrame:
         text = re.sub(r'"(?=\.\./)', f'"{study.parent}/', text.replace(source, "training.csv"))
         (folder / "study.toml").write_text(text, encoding="utf-8")
         found = ft.analyse(folder / "study.toml", output=folder)
-        alone = ft.Solution.load(folder / found.answers["best"])
+        models = {fit.name: ft.Solution.load(folder / fit.name) for fit in found.comparison.fits}
+    maps = {"score": found.best, "alone": models[found.answers["best"]], "neither": models.get(HABITAT, models[RANGES])}
     ranges = found.best.home_ranges(0.95).set_index("pack").geometry
     scores = {
         name: floored(ft.score(solution, held).log_density, solution.landscape.area_km2)
-        for name, solution in (("score", found.best), ("alone", alone))
+        for name, solution in (maps | models).items()
     }
     inside = shapely.contains_xy(ranges[held["pack"]].to_numpy(), held["x"], held["y"])
     return pd.DataFrame(scores | {"inside": inside, "familiarity": found.answers["familiarity_weight"]})
@@ -56,8 +58,11 @@ def run() -> Iterator[Row]:
                 for name in TARGETS
             }
             for name, target in TARGETS.items():
-                means = pd.concat([each.result() for each in folds[name]]).mean()
+                means = pd.concat([each.result() for each in folds[name]]).mean(skipna=False)
                 yield Row(f"`{name}`: the held-out score", means["score"], least=target, digits=4)
                 yield Row("That of the model alone", means["alone"], digits=4)
+                yield Row("That of the model with no avoidance", means["neither"], digits=4)
+                yield Row("With scent", means[TERRITORIES], digits=4)
+                yield Row("With crowding", means[CROWDING], digits=4)
                 yield Row("The weight of familiarity", 100 * means["familiarity"], "%")
                 yield Row("Inside the 95% range", 100 * means["inside"], "%", 90, 98)
