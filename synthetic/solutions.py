@@ -79,9 +79,8 @@ def objective_for(
 
     with solver_for(landscape, packs, values, size_m, max_quadrature_points=SEARCH_QUADRATURE_POINTS) as solver:
         held = {key: values[key] for key in fixed}
-        yield TerritoryObjective(
-            solver, fixes, parametrise(solver.model, landscape, packs, fixes, held, frozenset(held), fit_dens)
-        )
+        unknowns = parametrise(solver.model, landscape, packs, fixes, held, frozenset(held), fit_dens, size_m)
+        yield TerritoryObjective(solver, fixes, unknowns)
 
 
 def scaled_log_density(solution: Solution, points: ArrayLike) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import listed
 from ..model.bowl import ROUNDNESS
 from ..model.keys import Key
-from ..model.terms import idle_without
+from ..model.terms import idle_without, lengths_on_the_mesh
 from .fit import Fit
 from .uncertainty import PACKS
 
@@ -68,7 +68,12 @@ def _of_parameters(fit: Fit) -> Iterator[str]:
             "the estimate, or the likelihood is too rough there. A finer mesh may find it."
         )
     on_bound = [key for key, bound in fit.lower_bounds.items() if fit.parameters[key] <= bound and key not in unlimited]
-    if named := [key for key in on_bound if not key.startswith(_SHAPES)]:
+    if short := [key for key in on_bound if Key.parse(key).name in lengths_on_the_mesh(fit.terms)]:
+        yield (
+            f"{listed(short)} is as short as this mesh can hold, and the fixes favour a shorter one. Lower [mesh] "
+            "size, or hold it fixed."
+        )
+    if named := [key for key in on_bound if not key.startswith(_SHAPES) and key not in short]:
         yield f"{listed(named)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
     for second, first in idle_without(fit.terms).items():
         if {first, second} <= set(fit.estimated) - {*unlimited, *on_bound}:

@@ -11,7 +11,7 @@ from ..landscape.landscape import Landscape, Pack, den_points
 from ..model import bowl
 from ..model.keys import DEN_PARAMETERS, pack_key
 from ..model.model import Model
-from ..model.starts import guess_and_scale, is_risky
+from ..model.starts import guess_and_scale, is_risky, least_on_a_mesh, may_be_weakened
 from .empty_classes import empty_classes
 from .objective import Unknown, bounds_and_scales
 
@@ -67,6 +67,7 @@ def parametrise(
     stated: Mapping[str, float],
     fixed: frozenset[str],
     fit_dens: bool = False,
+    size_m: float = 0.0,
 ) -> Parametrisation:
     """Values that are `stated` and not `fixed` are starts. Any other start comes from the fixes."""
     tracks, length = fixes.tracks(), landscape.length_m
@@ -92,7 +93,8 @@ def parametrise(
             start[key], low = stated.get(key, shifts.get(key, guess)), parameter.minimum
             if parameter.above >= low and np.isfinite(parameter.above):
                 low = parameter.above + _CLEARANCE * (min(start[key], guess) - parameter.above)
-            unknowns[key] = Unknown(key, scale, low, parameter.maximum, is_risky(parameter))
+            start[key], low = (max(each, least_on_a_mesh(parameter, size_m)) for each in (start[key], low))
+            unknowns[key] = Unknown(key, scale, low, parameter.maximum, may_be_weakened(parameter, model))
     west, south, east, north = landscape.area.bounds
     for pack in (pack for pack in packs if fit_dens and pack.name in reaches):
         keys = [model.key(axis, pack.name) for axis in DEN_PARAMETERS]

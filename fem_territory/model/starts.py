@@ -11,8 +11,8 @@ from .trials import Trial
 def guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, pull: float) -> tuple[float, float]:
     term = next(term for term in model.terms if name in term.parameters)
     if isinstance(parameter := term.parameters[name], Tuned):
-        shares_pull, is_held = avoidance in model.terms and homing in model.terms, model.uses_dens or model.has_bowl
-        return parameter.first_guess(Cues(pull, packs, shares_pull, landscape.length_m, is_held))
+        shares_pull = avoidance in model.terms and homing in model.terms
+        return parameter.first_guess(Cues(pull, packs, shares_pull, landscape.length_m, _is_held(model)))
     start = float(parameter.start)
     if term.origin:
         return start, Trial(term, landscape).scale(name)
@@ -28,3 +28,17 @@ def guess_and_scale(name: str, model: Model, landscape: Landscape, packs: int, p
 
 def is_risky(parameter: Parameter) -> bool:
     return isinstance(parameter, Tuned) and parameter.is_risky
+
+
+def may_be_weakened(parameter: Parameter, model: Model) -> bool:
+    """For another start, or after a failure. Weak crowding alone mixes the packs, and there the likelihood is flat."""
+    return is_risky(parameter) and _is_held(model)
+
+
+def least_on_a_mesh(parameter: Parameter, size_m: float) -> float:
+    """Borders far narrower than an edge stick to the vertices, and then have many steady states that mean nothing."""
+    return size_m if isinstance(parameter, Tuned) and parameter.needs_mesh else -np.inf
+
+
+def _is_held(model: Model) -> bool:
+    return model.uses_dens or model.has_bowl

@@ -81,6 +81,7 @@ class Tuned(Parameter):
     first_guess: Callable[[Cues], tuple[float, float]]  # and a change that the density would notice
     is_risky: bool = False  # it strengthens a pull, and so can lead to where there is no steady state
     idle_without: str = ""  # it does nothing while this parameter is 0, and otherwise lies on a ridge with it
+    needs_mesh: bool = False  # it is a length in metres, which a fit keeps no shorter than the mesh's edges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +159,7 @@ def avoidance(site: Site, beta: float, m: float) -> Movement:
 
 @term(
     gamma=Tuned(unit="km²", length_power=2, first_guess=_first_gamma, is_risky=True),
-    reach_m=Tuned(above=0, unit="m", first_guess=_first_reach, idle_without="gamma"),
+    reach_m=Tuned(above=0, unit="m", first_guess=_first_reach, idle_without="gamma", needs_mesh=True),
 )
 def crowding(site: Site, gamma: float, reach_m: float) -> Movement:
     """Animals move away from where the other packs spend their time. It needs no den."""
@@ -246,12 +247,17 @@ TERMS = {built_in.name: built_in for built_in in (*RESERVED, hump, bowl, crowdin
 
 def idle_without(terms: Iterable[str]) -> dict[str, str]:
     """The parameters of these terms that do nothing while another is 0, each with that other."""
-    return {
-        name: parameter.idle_without
-        for built_in in map(TERMS.get, terms)
-        for name, parameter in (built_in.parameters.items() if built_in else ())
-        if isinstance(parameter, Tuned) and parameter.idle_without
-    }
+    return {name: parameter.idle_without for name, parameter in _tuned(terms).items() if parameter.idle_without}
+
+
+def lengths_on_the_mesh(terms: Iterable[str]) -> list[str]:
+    """The parameters of these terms whose lower bound, in a fit, is the mesh's size."""
+    return [name for name, parameter in _tuned(terms).items() if parameter.needs_mesh]
+
+
+def _tuned(terms: Iterable[str]) -> dict[str, Tuned]:
+    built_in = (TERMS[name].parameters for name in terms if name in TERMS)
+    return {name: each for parameters in built_in for name, each in parameters.items() if isinstance(each, Tuned)}
 
 
 def find_term(name: str, layers: Mapping[str, Raster]) -> Term:

@@ -24,7 +24,8 @@ def estimator_for(
 ) -> Iterator[Estimator]:
     """With `is_alone`, each rank gets an estimator of its own, with no cheaper twin."""
     model, fixes, meshes = problem.model, problem.observed, numerics.meshes
-    whole = parametrise(model, problem.landscape, problem.packs, fixes, problem.values, problem.fixed, problem.fit_dens)
+    stated = problem.values, problem.fixed, problem.fit_dens
+    whole = parametrise(model, problem.landscape, problem.packs, fixes, *stated, meshes.size_m)
     has_twin = len(meshes.levels) >= 3 and not (is_alone or model.has_bowl)
 
     def opened(part: Problem, parametrisation: Parametrisation) -> Estimator:
