@@ -15,6 +15,8 @@ NAMES = (
     "ranks",
     "fit",
     "inputs",
+    "crowding",
+    "few_animals",
     "steps",
     "walk",
     "coverage",

@@ -50,7 +50,7 @@ def fit_steps(
     as_json: AsJson = False,
 ) -> None:
     """Fit step selection to timed fixes, into DIR/steps/."""
-    from ..outputs.steps import FOLDER, PICTURE, summarise_steps
+    from ..outputs.steps import FOLDER, LIMIT, PICTURE, summarise_steps
     from ..study.study import Study
     from .terminal import progress, say, show_json, show_warnings
 
@@ -63,6 +63,8 @@ def fit_steps(
     else:
         _show_fits(found)
         say(f"\nThe maps are side by side in {output / FOLDER / PICTURE}.")
+        if name := next((name for name, limit in found["limits"].items() if "crowding" in limit["terms"]), None):
+            say(f'To hand "{name}" to the PDE, as crowding, add {output / FOLDER / name / LIMIT} to the study.')
     raise_failures(found["failed"].values())
 
 

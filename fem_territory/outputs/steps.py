@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ from ..results.qgis import write_pack_style
 from ..results.ranges import write_features
 
 FOLDER, COMPARISON, PICTURE, SUMMARY = "steps", "comparison.json", "maps.png", "summary.json"
+LIMIT = "limit.toml"
 FORMAT_VERSION = 1
 _MAP_FILES = ("density.tif", "ranges.gpkg", "map.png")
 _FIT_KEYS = ("log_likelihood", "k", "aic", "clic", "parameters", "intervals", "standard_errors", "warnings")
@@ -39,7 +41,8 @@ _FIT_KEYS = ("log_likelihood", "k", "aic", "clic", "parameters", "intervals", "s
 
 def require_room_for_steps(folder: Path, models: Sequence[str], bridge: str) -> None:
     own = [f"{name}/{file}" for name in (bridge, *models) for file in _MAP_FILES]
-    check_destination(folder, [COMPARISON, PICTURE, *own, *(f"{name}/{SUMMARY}" for name in models)], "steps")
+    own += [f"{name}/{file}" for name in models for file in (SUMMARY, LIMIT)]
+    check_destination(folder, [COMPARISON, PICTURE, *own], "steps")
 
 
 def stored_form(walkers: Walkers) -> dict[str, Any]:
@@ -98,8 +101,20 @@ def write_step_summaries(
     for fit in comparison.fits:
         (folder / fit.name).mkdir(exist_ok=True)
         write_json(folder / fit.name / SUMMARY, stored_form(comparison.walkers[fit.name]) | _found(fit))
+    for name, limit in comparison.limits.items():
+        (folder / name / LIMIT).write_text(_as_model(name, limit), encoding="utf-8")
     write_json(folder / COMPARISON, summarise_steps(comparison))
     save(range_panels(landscape, packs, drawn, steps.fixes), folder / PICTURE, dpi=150)
+
+
+def _as_model(name: str, limit: dict[str, Any]) -> str:
+    """A study's section. JSON's strings and lists are TOML's too."""
+    toml = partial(json.dumps, ensure_ascii=False)
+    section = f"models.{toml(f'limit-{name}')}"
+    return (
+        "\n# The PDE that these steps become as they shorten. Add it to the study, and run `solve` or `fit`.\n"
+        f"[{section}]\nterms = {toml(limit['terms'])}\n\n[{section}.parameters]\n"
+    ) + "".join(f"{toml(key)} = {value:.6g}\n" for key, value in limit["parameters"].items())
 
 
 def _found(fit: Fit) -> dict[str, Any]:
@@ -118,6 +133,7 @@ def summarise_steps(comparison: StepComparison) -> dict[str, Any]:
         "models": [row | _found(fit) for row, fit in rows],
         "tests": comparison.tests,
         "maps": comparison.scores,
+        "limits": comparison.limits,
         "uniform_score": float(-np.log(walkers.ground.area.area / 1e6)),
         "failed": comparison.failed,
         "warnings": list(comparison.warnings),

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 
 from geopandas import GeoDataFrame
 
+from ..analysis.step_limit import limit_of
 from ..analysis.steps import bridge_maps, score_map, solved_map, steady_maps
 from ..core.atomic import replace_files
 from ..core.errors import naming
@@ -53,6 +54,9 @@ def _fit(definition: Definition, folder: Path | None, beside: Sequence[Path]) ->
     with naming(definition.file.place("steps")):
         bridges = bridge_maps(BRIDGE, ground, steps, definition.file.keys.steps.location_error_m)
         comparison = fit_steps(ground, steps, models, dens)
+    names = [pack.name for pack in definition.inputs.packs]
+    limits = {name: limit_of(walkers, landscape, names) for name, walkers in comparison.walkers.items()}
+    comparison = replace(comparison, limits={name: asdict(limit) for name, limit in limits.items() if limit})
 
     with nullcontext() if folder is None else replace_files(folder, "steps") as staging:
         scores, drawn = [], dict[str, GeoDataFrame]()

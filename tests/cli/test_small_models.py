@@ -49,6 +49,7 @@ def test_two_packs_gives_the_steady_state_or_exit_3(cli):
     [
         ("two-packs --beta 5 --m 0.8", "bowl-shaped"),
         ("two-packs --beta 2 --time 0.2 --time 0.1 --method simulation --sites 20", "Overlap"),
+        ("two-packs --beta 5 --animals 50 --fluctuations --sites 40", "standard deviation of 0.0256"),
         (f"territorial-walk {SMALL_WALK}", "exp(-0."),
         (BORDERS, "MSD"),
         ("game --psi 1 --cost 2", "3.212"),

@@ -72,6 +72,17 @@ def test_a_stored_coupled_fit_gives_its_own_map_again(fitted):
         assert walkers.steady_state().density == pytest.approx(raster.read(), abs=1e-6)
 
 
+def test_a_coupled_fit_is_handed_to_the_pde_as_crowding(fitted, tmp_path):
+    study, steps = write_study(tmp_path), read_json(fitted.folder / "coupled/summary.json")
+    study.write_text(study.read_text() + (fitted.folder / "coupled/limit.toml").read_text())
+    found, theirs = read_definition(study).problems["limit-coupled"], steps["parameters"]
+    wanted = {"alpha_prey": 2 * theirs["alpha_prey"], "kappa": 20 * theirs["kappa"], "gamma": theirs["coupling"] / 50}
+    wanted["reach_m"] = steps["step_model"]["mark_radius_m"] / np.sqrt(2)
+    assert found.values == pytest.approx(wanted, rel=1e-5)
+    assert fitted.found["limits"]["coupled"]["parameters"] == pytest.approx(wanted)
+    assert "free" not in fitted.found["limits"]
+
+
 def test_maps_come_in_the_main_jobs_formats_and_are_scored_as_the_pdes(fitted, solved):
     scores, fixes = {row["name"]: row for row in fitted.found["maps"]}, pd.read_csv(fitted.study.parent / "fixes.csv")
     pde = ft.score(solved.solution, fitted.study.parent / "fixes.csv")

@@ -36,6 +36,7 @@ class StepComparison(Comparison):
 
     walkers: dict[str, Walkers]  # the animals as each model has them move
     scores: list[dict[str, Any]] = field(default_factory=list)  # of the maps on the fixes, where a study gave both
+    limits: dict[str, dict[str, Any]] = field(default_factory=dict)  # the PDE's terms and parameters, likewise
 
     @property
     def tests(self) -> list[dict[str, Any]]:
