@@ -130,7 +130,7 @@ def pumas() -> Iterator[Row]:
             Path(folder, source.name).write_text(text + PUMA_MODELS, encoding="utf-8")
             study = ft.Study.load(Path(folder, source.name), mesh_size_m=1200)
             for fit in study.fit().fits:
-                later = study.predict("apollo_gone", fit).changes["later_fixes"]
+                later = study.predict("apollo_gone", fit).changes["score"]
                 yield Row(f"The pumas' later fixes under the forecast of `{fit.name}`", later["forecast"], digits=4)
                 yield Row("Its gain over no change", later["gain"])
 

@@ -97,7 +97,9 @@ def test_the_mixture_is_a_density_and_its_exports_agree_with_it(raw):
 
 def test_no_statistic_has_two_p_values(raw):
     comparison = read_json(raw.out / "comparison.json")
-    (test,), verdict = comparison["tests"], comparison["territoriality"]
+    tests, verdict = {test["alternative"]: test for test in comparison["tests"]}, comparison["territoriality"]
+    assert sorted(tests) == ["crowding", "territories"]
+    test = tests["territories"]
     assert (test["statistic"], test["p_value"]) == (verdict["statistic"], verdict["free_shape_p_value"])
     assert raw.answers["territoriality"]["p_value"] == max(test["p_value"], verdict["rotation"]["p_value"]) > 0.05
 

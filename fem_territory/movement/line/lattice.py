@@ -70,7 +70,7 @@ class Lattice:
 
     def run(self, movers: Floats, scent: Floats, steps: Ints, share: Share) -> Iterator[Floats]:
         """u, v, p and q after each of these numbers of steps."""
-        to_density = self.sites / movers.sum(axis=(0, -1)).flat[0]
+        to_density = self.sites / float(movers.sum(axis=(0, -1)).flat[0])
         for first, last in zip((0, *steps), steps, strict=False):
             for step in range(first, last):
                 self.require_chances(scent, f"At time {step * self.tau:.3g}")
