@@ -26,6 +26,7 @@ def main() -> None:
     from ..core.errors import InputError, TerritoryError
     from ..core.interrupts import Interrupts
     from ..core.launcher import require_matching_launcher
+    from ..core.manifest import blaming, results_read
     from ..core.parallel import abort_on_surprise, is_launched
     from ..core.workers import use_all_cores
     from .app import app
@@ -40,7 +41,8 @@ def main() -> None:
             raise InputError(f"{huge.string[:30]}...: this number is far too large. Mend it.")
         if not is_launched():
             use_all_cores()
-        with Interrupts(), abort_on_surprise():
+        results_read.clear()
+        with Interrupts(), abort_on_surprise(), blaming(results_read):
             app(prog_name="fem-territory")
     except TerritoryError as error:
         from .terminal import show_error
@@ -48,7 +50,7 @@ def main() -> None:
         show_error(error)
         sys.exit(error.exit_code)
     except MemoryError:
-        print("Error: there is not enough memory. Raise [mesh] size, or use smaller rasters.", file=sys.stderr)
+        print("Error: there is not enough memory. Use a coarser mesh, smaller rasters or fewer fixes.", file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()  # the last collection would only delay the exit

@@ -11,6 +11,7 @@ from typer import Argument, Option
 import fem_territory as ft
 
 from ..core.atomic import check_table
+from ..core.errors import LimitError
 from ..core.parallel import on_root
 from .app import AsJson, Column, MeshSize, ModelName, Output, Petsc, SolutionFolder, StudyPath, app, raise_failures
 
@@ -36,7 +37,7 @@ def check(
         try:
             definition = read_definition(study)
         except ft.InputError as error:
-            if picture is not None and on_root(partial(draw_trouble, study, picture)):
+            if picture and not isinstance(error, LimitError) and on_root(partial(draw_trouble, study, picture)):
                 raise ft.InputError(f"{error}\nThe fixes and the DEM are drawn in {picture}.") from None
             raise
         definition.require_within_limits()

@@ -5,6 +5,7 @@ import math
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from io import BufferedReader
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 from charset_normalizer import CharsetMatch, from_bytes
 
-from .errors import InputError, listed
+from .errors import InputError, LimitError, listed
 
 # The commonest first. Left free, the detector takes a few Western accents for those of a rarer code page.
 _ENCODINGS = [
@@ -25,7 +26,7 @@ _LONGEST_MEAN_LINE = 20_000  # bytes
 _MOST_SWELLING = 100  # a table of places packs to a twentieth at best
 
 
-class TooLongError(InputError):
+class TooLongError(LimitError):
     pass
 
 
@@ -45,13 +46,26 @@ def read_text(path: Path, encoding: str | None = None, notes: list[str] | None =
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def count_lines(path: Path, most: int) -> int:
+    """Without keeping them. It stops after the most."""
+    with _explained(path), suppress(TooLongError):
+        return sum(chunk.count(b"\n") for chunk in _chunks(path, most))
+    return most + 1
+
+
 def _read_bytes(path: Path, max_lines: int) -> bytes:
     """A large file is measured before it is kept, so that one over the limit takes no memory."""
-    try:
+    with _explained(path):
         kept: list[bytes] | None = []
         for count, chunk in enumerate(_chunks(path, max_lines)):
             kept = [*kept, chunk] if kept is not None and count * _CHUNK < _KEPT_AT_ONCE else None
         return b"".join(_chunks(path, max_lines) if kept is None else kept)
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read it ({reason}). Check the path and the file.") from error
@@ -64,16 +78,17 @@ def _chunks(path: Path, max_lines: int) -> Iterator[bytes]:
             size += len(chunk)
             newlines += (found := int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))))
             returns += 0 if found else (found := chunk.count(b"\r"))
-            if max(newlines, returns) > max_lines:
+            is_unended = len(chunk) < _CHUNK and chunk[-1:] not in b"\r\n\0"
+            if max(newlines, returns) + is_unended > max_lines:
                 raise TooLongError(f"{path} has more than {max_lines:,} lines. Check that it is the right file.")
             is_wide = size > _CHUNK + _LONGEST_MEAN_LINE * max(newlines, returns)
             if is_wide or (not found and len(chunk) == _CHUNK):
-                raise InputError(
+                raise LimitError(
                     f"{path} has lines far longer than a table's: the limits are {_CHUNK >> 20} MB for one, and "
                     f"{_LONGEST_MEAN_LINE:,} bytes on average. Check that it is the right file, or drop some columns."
                 )
             if stream is not file and size > _KEPT_AT_ONCE + _MOST_SWELLING * file.tell():
-                raise InputError(
+                raise LimitError(
                     f"{path} unpacks to over {_MOST_SWELLING} times its size, which is the limit. "
                     "Check that it is the right file, or unpack it yourself."
                 )

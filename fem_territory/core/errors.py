@@ -17,6 +17,10 @@ class InputError(TerritoryError):
     exit_code = 2
 
 
+class LimitError(InputError):
+    """An input is too large, so nothing more should be done with it."""
+
+
 class NoSolutionError(TerritoryError):
     """The model has no steady state at these parameters, or none was found."""
 

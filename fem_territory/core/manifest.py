@@ -2,17 +2,21 @@
 
 import json
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from .errors import InputError, TerritoryError, listed
+from .progress import log
 
 MANIFEST = ".fem-territory-files"
 _STAMPS = ".stamps"
 _DEEPEST = 4  # of a file within its group's folder
 _END = 1 << 24  # of a larger file, only the ends are stamped
+
+results_read: deque[Path] = deque(maxlen=100)
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,14 @@ def is_as_written(path: Path) -> bool:
     return manifest is not None and manifest.is_as_written(path.relative_to(manifest.folder).as_posix())
 
 
+def note_reading(path: Path) -> None:
+    """Of a stored result, which is then a suspect in any surprise of this command."""
+    results_read.append(path)
+    manifest = Manifest.of(path.parent)
+    if path.suffix == ".json" and path.name in manifest.stamps and not manifest.is_as_written(path.name):
+        log.warning("%s has been edited or damaged since it was written.", path)
+
+
 @contextmanager
 def blaming(paths: Iterable[Path]) -> Iterator[None]:
     """A surprise in the block is put down to those of these stored files that are not as we wrote them, if any."""
@@ -87,7 +99,7 @@ def blaming(paths: Iterable[Path]) -> Iterator[None]:
             raise
         subject = altered[0] if len(altered) == 1 else f"One of {listed(altered)}"
         raise InputError(
-            f"{subject} is damaged ({type(error).__name__}). Restore it, or run the command that wrote it again."
+            f"{subject} seems to be damaged ({type(error).__name__}). Restore it, or run its command again."
         ) from error
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.manifest import note_reading
 from ..core.stored_types import is_of, require_types
 from ..core.text_files import write_json
 
@@ -118,10 +119,12 @@ class Fit(Candidate):
             content = json.loads(path.read_bytes())
             if content.pop("format_version") > FORMAT_VERSION:
                 raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
-            return _whole(cls(**content))
+            fit = _whole(cls(**content))
         except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
             reason = f": {error}" if type(error) is ValueError else ""
             raise InputError(f"{path} is damaged{reason}. Fit the model again.") from None
+        note_reading(path)
+        return fit
 
 
 def _whole(fit: Fit) -> Fit:

@@ -14,6 +14,7 @@ from geopandas import GeoDataFrame
 from ..analysis.steps import UseMap
 from ..core.atomic import check_destination
 from ..core.errors import InputError, naming
+from ..core.manifest import note_reading
 from ..core.progress import log
 from ..core.text_files import write_json
 from ..core.version import __version__
@@ -71,6 +72,7 @@ def stored_steps(folder: Path) -> Iterator[tuple[StepModel, dict[str, Any]]]:
             model = StepModel(**stored["step_model"])
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} is in a newer format. Upgrade fem-territory to read it.")
+        note_reading(path)
         yield model, stored
     except (OSError, ValueError, KeyError, TypeError, AttributeError, ArithmeticError):
         raise InputError(f"{path} is damaged, or is no fit of steps. {remedy}") from None

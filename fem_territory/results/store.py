@@ -14,6 +14,7 @@ from pyproj import CRS
 
 from ..core.arrays import read_arrays
 from ..core.errors import InputError
+from ..core.manifest import note_reading
 from ..core.stored_types import is_of, require_types
 from ..core.version import __version__
 from ..landscape.barriers import Barrier
@@ -76,6 +77,7 @@ def read_density(folder: Path) -> Density:
         inside = sorted(found.parent for found in folder.glob(f"*/{FILE_NAME}"))
         remedy = f"Name one model's folder, such as {inside[0]}." if inside else "Run `fem-territory solve` first."
         raise InputError(f"{folder} holds no {FILE_NAME}. {remedy}")
+    note_reading(path)
     try:
         header = json.loads((arrays := read_arrays(path))["header"].tobytes())
         if header["format_version"] <= FORMAT_VERSION:

@@ -20,7 +20,7 @@ from ..landscape.readers.archives import is_data_file
 from ..landscape.readers.raster_files import TILE_SUFFIXES
 from .keys.sections import MeshKeys, StudyKeys, parse_petsc_options
 
-_LONGEST_PATH = 2000
+_LONGEST_PATH, _MOST_BYTES = 2000, 4 << 20
 # In "data\new.tif" TOML would see a new line.
 _WINDOWS_PATH = re.compile(r'(?<=[=\[,])\s*"[\w .:-]+\\[\w .*\\-]+\.[A-Za-z]{2,7}"')
 _TYPOGRAPHY = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'", 0x2212: "-", 0xA0: " ", 0x3000: " "}
@@ -88,6 +88,8 @@ class StudyFile:
 
 
 def read_study_file(path: Path) -> StudyFile:
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path} is no study file: the limit for one is {_MOST_BYTES >> 20} MB. Check the name.")
     return parse_study(path, read_text(path))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ..core.errors import InputError, choices, listed
+from ..core.errors import InputError, LimitError, choices, listed
 from ..landscape.fixes import Fixes, central_place
 from ..landscape.landscape import Pack, covers
 from ..landscape.readers.columns import SIZES, find
@@ -28,7 +28,7 @@ def stated_packs(file: StudyFile, frame: DemFrame, fixes: Fixes | None, notes: l
     if not names:
         raise InputError(f"{file.path}: there are no packs. Add [fixes], or [packs] with a den for each.")
     if len(names) > keys.limits.packs:
-        raise InputError(
+        raise LimitError(
             f"{file.path}: there are {len(names):,} packs ({listed(names, 3)}), and the limit is "
             f"{keys.limits.packs:,}. Check [fixes] pack, or raise [limits] packs."
         )

@@ -1,6 +1,7 @@
 """No command destroys or mixes results."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -135,7 +136,7 @@ def test_a_second_run_is_refused_until_the_first_has_ended_or_is_killed(cli, her
 def test_a_damaged_fit_is_named(cli, here, key, value):
     (here / "out/fed/fit.json").write_text(json.dumps(read_json("out/fed/fit.json") | {key: value}))
     done = cli("compare", "out/near", "out/fed", "-o", "new")
-    assert (done.code, "out/fed/fit.json is damaged" in done.err) == (2, True), done.err
+    assert (done.code, bool(re.search("Error: out/fed/fit.json .* damaged", done.err))) == (2, True), done.err
 
 
 @pytest.mark.parametrize(

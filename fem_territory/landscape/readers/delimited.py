@@ -20,6 +20,7 @@ from .geometries import R_POINT
 
 _SEPARATORS = ",;\t| "
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 200_000
+MANY_ROWS = 2_000_000
 _NUMBERING = re.compile(r"(id|no|nr|num|number|n|row|index|fix|record|#)\.?$")
 _NO_NUMBER = ["", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A"]
 
@@ -35,7 +36,8 @@ class _Start:
 
 
 def read_delimited(path: Path, layout: Layout, notes: list[str]) -> Table:
-    text = read_text(path, layout.encoding, notes, layout.max_rows + _SAMPLE_ROWS)
+    spare_lines = _SAMPLE_ROWS if layout.max_rows < MANY_ROWS else 1  # so many rows cost too much to count exactly
+    text = read_text(path, layout.encoding, notes, layout.max_rows + spare_lines)
     start = _find_start(path, text[:_SAMPLE_CHARACTERS], layout)
     if (mended := _as_r_meant(text, start)) is not text:
         text, start = mended, _find_start(path, mended[:_SAMPLE_CHARACTERS], layout)

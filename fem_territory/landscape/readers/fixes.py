@@ -9,6 +9,7 @@ import shapely
 from pyproj import CRS
 
 from ...core.arrays import Floats, Ints
+from ...core.decoding import TooLongError
 from ...core.errors import InputError, listed
 from ..crs import transform_many
 from ..fixes import Fixes, joined, numbered
@@ -19,7 +20,7 @@ from .geometries import with_points
 from .numbers import readings
 from .pack_names import names_in, names_of_files, note_namesakes
 from .places import Ground
-from .tables import read_table
+from .tables import read_table, require_few_rows
 from .time_faults import without_rollover
 from .times import TimeError, parse_times
 from .zones import zones_of
@@ -41,14 +42,16 @@ class FixReader:
 
     def read(self, paths: Sequence[Path], further: Mapping[str, str] | None = None) -> Fixes:
         """`further` names columns to keep, each with the setting that asks for it."""
-        parts: list[Fixes] = []
         earlier_notes = len(self.notes)
         file_names = dict(zip(paths, names_of_files(paths, self.known_packs), strict=True))
-        for path in paths:
-            rows_left = self.max_rows - sum(len(part.origins) for part in parts)
-            reader = replace(self, max_rows=rows_left, file_names=file_names)
-            table = reader.table(path)
-            parts.append(replace(reader.fixes_in(table), tables=(table.only(further),) if further else ()))
+        try:
+            parts = replace(self, file_names=file_names)._each(paths, further)
+        except TooLongError:
+            if len(paths) == 1:
+                raise
+            raise TooLongError(
+                f"{listed(paths, 3)} have more than {self.max_rows:,} rows in all. Thin them, or raise [limits] fixes."
+            ) from None
         fixes = joined(parts)
         if len(paths) > 1 and "NA" in set(fixes.names) - set(self.known_packs) and "no pack name" in fixes.dropped:
             del self.notes[earlier_notes:]  # what is a name in one file is a name in all
@@ -60,6 +63,15 @@ class FixReader:
             setting, reasons = self.columns.setting.format("x"), describe_dropped(fixes.dropped)
             raise InputError(f"{paths[0]}: every row is left out: {reasons}. Check {setting} and y.")
         return fixes
+
+    def _each(self, paths: Sequence[Path], further: Mapping[str, str] | None) -> list[Fixes]:
+        require_few_rows(paths, self.max_rows)
+        parts: list[Fixes] = []
+        for path in paths:
+            reader = replace(self, max_rows=self.max_rows - sum(len(part.origins) for part in parts))
+            table = reader.table(path)
+            parts.append(replace(reader.fixes_in(table), tables=(table.only(further),) if further else ()))
+        return parts
 
     def table(self, path: Path, as_text: bool = False) -> Table:
         """The table, with its coordinates as numbers where they plainly are, and otherwise all as text."""

@@ -15,7 +15,7 @@ from pyproj import CRS
 from rasterio.features import geometry_mask
 
 from ...core.arrays import Bools, Floats
-from ...core.errors import InputError, listed
+from ...core.errors import InputError, LimitError, listed
 from ..crs import horizontal, transform, transform_shape
 from ..fill_values import Kind, outlier, take_out_marks
 from ..raster import Raster, apply
@@ -83,7 +83,7 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
         _require_overlap(source, tiles, native_area)
         grid, shape = _window_around(native_area, tiles)
         if math.prod(shape) > source.max_pixels:
-            raise InputError(
+            raise LimitError(
                 f"{source.label} has {math.prod(shape):,} pixels under the study area, and the limit is "
                 f"{source.max_pixels:,}. Coarsen it (gdalwarp -tr), or raise [limits] pixels."
             )

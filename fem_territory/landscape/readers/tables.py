@@ -1,6 +1,7 @@
 """Tables from delimited text, workbooks and vector files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,11 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
-from ...core.decoding import TooLongError
+from ...core.decoding import TooLongError, count_lines
 from ...core.errors import InputError, choices, listed
 from ..table import Layout, Table, fold, tidied
 from .archives import members
-from .delimited import read_delimited
+from .delimited import MANY_ROWS, read_delimited
 from .gps_files import read_gpx, read_kml
 from .vectors import VECTOR_SUFFIXES, read_vector
 
@@ -23,19 +24,32 @@ _TITLE_ROWS = 200
 
 
 def read_table(path: Path, layout: Layout, notes: list[str]) -> Table:
+    with suppress(TooLongError):
+        if path.suffix.lower() in _WORKBOOKS:
+            table = tidied(_read_workbook(path, layout))
+        else:
+            table = (
+                _read_points(path, layout, notes) if _is_vector(path) else tidied(read_delimited(path, layout, notes))
+            )
+        if len(table) <= layout.max_rows:
+            return table
+    raise TooLongError(f"{path} has more than {layout.max_rows:,} rows. Thin it, or raise [limits] fixes.")
+
+
+def require_few_rows(paths: Sequence[Path], most: int) -> None:
+    """Of several large text files together, before any is parsed."""
+    texts = [
+        path for path in paths if path.is_file() and path.suffix.lower() not in _WORKBOOKS and not _is_vector(path)
+    ]
+    if len(texts) > 1 and most >= MANY_ROWS and sum(path.stat().st_size for path in texts) > most:
+        for path in texts:
+            if (most := most + 1 - count_lines(path, most + 1)) < 0:
+                raise TooLongError(str(path))
+
+
+def _is_vector(path: Path) -> bool:
     suffix = path.suffix.lower()
-    try:
-        if suffix in _WORKBOOKS:
-            return tidied(_read_workbook(path, layout))
-        if suffix in VECTOR_SUFFIXES or (suffix == ".zip" and members(path, (*VECTOR_SUFFIXES, ".gdbtable"))):
-            return _read_points(path, layout, notes)
-        return tidied(read_delimited(path, layout, notes))
-    except TooLongError:
-        raise _too_long(path, layout) from None
-
-
-def _too_long(path: Path, layout: Layout) -> InputError:
-    return InputError(f"{path} has more than {layout.max_rows:,} rows. Thin it, or raise [limits] fixes.")
+    return suffix in VECTOR_SUFFIXES or (suffix == ".zip" and bool(members(path, (*VECTOR_SUFFIXES, ".gdbtable"))))
 
 
 def _read_workbook(path: Path, layout: Layout) -> Table:
@@ -59,7 +73,7 @@ def _read_workbook(path: Path, layout: Layout) -> Table:
     name = next(iter(headers), None) or max(sheets, key=lambda name: len(sheets[name]))
     rows = [list(map(_as_text, row)) for row in sheets[name]] or [[]]
     if len(rows) > layout.max_rows + _TITLE_ROWS:
-        raise _too_long(path, layout)
+        raise TooLongError(str(path))
     top = headers[name] if headers else int(np.argmax([sum(map(bool, row)) for row in rows[:_TITLE_ROWS]]))
     cells = pd.DataFrame(rows[top + 1 :], columns=range(len(rows[top])), dtype=object)
     return Table(path, rows[top], cells, top + 2 + np.arange(len(cells)), rows[:top])
