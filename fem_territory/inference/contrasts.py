@@ -1,6 +1,6 @@
 """Changes between periods and differences between groups, each with its interval and its test."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, pairwise
 
@@ -9,7 +9,6 @@ import numpy as np
 from ..model import bowl
 from ..model.keys import Key, Values
 from ..model.model import Model
-from ..model.terms import ClassEffect, Parameter
 from .population import Measure, Trait, mean_of, samples
 from .selection import Whose
 from .uncertainty import Error, Uncertainty, among_packs
@@ -49,13 +48,9 @@ def contrasts(
         *(each for name, by in strengths.items() for each in _between(model, Trait(name, True), by, uncertainty)),
         *_of_parameters(model, values, uncertainty),
     ]
-    curves = [term for term in model.terms if len(term.layers) == 1 and not _are_classes(term.parameters.values())]
+    curves = [term for term in model.terms if len(term.layers) == 1 and not term.origin]
     details = {"area_50_km2", *bowl.PARAMETERS * model.has_bowl, *(name for each in curves for name in each.parameters)}
     return [replace(each, is_detail=each.measure in details) for each in found]
-
-
-def _are_classes(parameters: Iterable[Parameter]) -> bool:
-    return any(isinstance(each, ClassEffect) for each in parameters)
 
 
 def _pairs(names: Sequence[str], between: str) -> list[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.arrays import Floats
+from ..core.errors import listed
+from ..landscape.fixes import Fixes
 from ..model.model import Model
 from .uncertainty import Uncertainty, among_packs
 
+FEWEST_FIXES = 10  # of a pack in a period, for its range to be compared
 _HALVINGS = 60
 _LARGEST_LOG = 50.0
 
@@ -87,6 +90,18 @@ def population(model: Model, traits: Mapping[Trait, Mapping[str, Measure]], unce
             shown = trait.shown(mean.value), ends and list(map(trait.shown, ends))
             found.append(Summary(trait.name, group, period, count, trait.is_logged, *shown, spread, limits or None))
     return found
+
+
+def cautions(model: Model, fixes: Fixes) -> Iterator[str]:
+    """For a study that compares periods or groups."""
+    sparse = [fixes.names[pack] for pack, track in fixes.tracks().items() if len(track) < FEWEST_FIXES]
+    if sparse and (model.periods or model.groups):
+        yield f"The ranges of {listed(sparse)} rest on under {FEWEST_FIXES} fixes, and are left out of the comparisons."
+    if len(set(model.groups.values())) > 1 and not (model.per_pack or model.per_group):
+        yield (
+            "No parameter of this model differs by pack or by group, so the groups' ranges can differ only by their "
+            'ground and their neighbours. To compare them, add the term "bowl", or set per_group.'
+        )
 
 
 def spread_of(values: Floats, errors: Floats) -> list[float]:

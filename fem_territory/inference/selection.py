@@ -17,7 +17,7 @@ from .uncertainty import Error, Uncertainty
 
 _POINTS = 41
 _SPAN = 0.01, 0.99  # of the layer's values at the fixes; beyond them a curve is only the formula's
-_DECILES = 0.1, 0.9
+_DECILES, _MOST_CLASSES = (0.1, 0.9), 3
 
 Whose = tuple[str | None, str | None]  # a pack or a group, and a period
 
@@ -106,14 +106,19 @@ def selection(
 def strengths(
     model: Model, values: Values, landscape: Landscape, fixes: Fixes, uncertainty: Uncertainty, units: Mapping[str, str]
 ) -> dict[str, dict[Whose, Measure]]:
-    """Selection in one number: the rise in log use across each layer, between values that all have in common."""
+    """Selection in few numbers: the rise in log use across each layer, or between the classes that are most used."""
     found: dict[str, dict[Whose, Measure]] = {}
     responses = list(_responses(model, values, landscape, fixes, uncertainty))
-    for layer in (layer for layer in model.layers if not landscape.layers[layer].codes):
-        own = [each for each in responses if each.layer == layer]
-        if len(own) > 1 and np.ptp(ends := np.quantile(np.concatenate([each.seen for each in own]), _DECILES)):
-            name = Words(layer, units.get(layer, ""), own[0].difference).of_span(*ends)
-            found[name] = {each.whose: each.rise(*ends) for each in own}
+    for layer in model.layers:
+        if len(own := [each for each in responses if each.layer == layer]) < 2:
+            continue
+        raster, seen = landscape.layers[layer], np.concatenate([each.seen for each in own])
+        codes = [code for code in raster.codes if all(code in each.seen for each in own)]
+        common = sorted(codes, key=lambda code: -np.sum(seen == code))[:_MOST_CLASSES]
+        spans = [(common[0], code) for code in common[1:]] if raster.codes else [np.quantile(seen, _DECILES).tolist()]
+        for first, second in (span for span in spans if span[0] != span[1]):
+            name = Words(layer, units.get(layer, ""), own[0].difference).of_span(raster, first, second)
+            found[name] = {each.whose: each.rise(first, second) for each in own}
     return found
 
 

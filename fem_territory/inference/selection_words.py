@@ -24,6 +24,10 @@ def _rounded(value: float, figures: int = 2) -> str:
     return f"{float(f'{value:.{figures}g}'):,.10g}"
 
 
+def _class_name(raster: Raster, code: float) -> str:
+    return raster.names.get(int(code), f"class {code:g}")
+
+
 @dataclass(frozen=True)
 class Words:
     layer: str
@@ -49,7 +53,9 @@ class Words:
         band = " (95% interval: {} to {})".format(*(_rounded(ratio(end)) for end in ends)) if ends else ""
         return _rounded(ratio(log)), band
 
-    def of_span(self, first: float, second: float) -> str:
+    def of_span(self, raster: Raster, first: float, second: float) -> str:
+        if raster.codes:
+            return f"use of {_class_name(raster, second)} in {self.layer}, relative to {_class_name(raster, first)}"
         return f"use where {self._subject} is {self._amount(second)}, relative to {self._amount(first)}"
 
     def of_curve(self, at: Floats) -> str:
@@ -83,7 +89,7 @@ class Words:
         used = sorted(
             (code for code in raster.codes if code in seen), key=lambda code: self.difference(seen[0], code)[0]
         )
-        names = {code: raster.names.get(code, f"class {code}") for code in raster.codes}
+        names = {code: _class_name(raster, code) for code in raster.codes}
         unused = ", ".join(names[code] for code in raster.codes if code not in used)
         rest = f" No fix lies in {unused}." if unused else ""
         if len(used) == 1:

@@ -8,7 +8,7 @@ from .numbers import figure, p_value, signed
 
 Entry = Mapping[str, Any]
 LEVEL = 0.05
-_MOST_SENTENCES = 8
+_MOST_SENTENCES = 9
 _MEASURES = {"area_50_km2": "50% range (km²)", "area_95_km2": "95% range (km²)"}
 
 
@@ -32,17 +32,22 @@ def contrast_verdicts(contrasts: Sequence[Entry]) -> list[str]:
     """What holds of all the packs, and then each clear change of one. Among very many, the clearest."""
     plain = [each for each in contrasts if not each["is_detail"]]
     chosen = [each for each in plain if is_clear(each) or each["between"] != PERIODS or each["of"] is None]
-    clearest = sorted(chosen, key=lambda each: 1 if each["p_value"] is None else each["p_value"])[:_MOST_SENTENCES]
+    ranked = sorted(chosen, key=lambda each: (not _is_typical_range(each), each["p_value"] is None, each["p_value"]))
+    clearest = ranked[:_MOST_SENTENCES]
     found = [_sentence(each) for each in chosen if each in clearest]
     if len(plain) > 2 and (clear := sum(map(is_clear, plain))):
         found.append(f"Of {len(plain):,} comparisons, {clear} reached p < {LEVEL}. By chance alone, 1 in 20 would.")
     return found
 
 
+def _is_typical_range(contrast: Entry) -> bool:
+    return contrast["measure"] in _MEASURES and (contrast["between"] != PERIODS or not contrast["of"])
+
+
 def _sentence(contrast: Entry) -> str:
     first, second = map(figure, contrast["values"])
     measure, of, is_area = measure_name(contrast["measure"]), contrast["of"], contrast["measure"] in _MEASURES
-    subject = f"the {'typical ' * (contrast['between'] != PERIODS or not of)}{measure}" if is_area else measure
+    subject = f"the {'typical ' * _is_typical_range(contrast)}{measure}" if is_area else measure
     subject += "," * ("," in subject)
     if contrast["between"] == PERIODS:
         lead = f"From {contrast['first']} to {contrast['second']}{f', for {of}' if of else ''}"

@@ -31,6 +31,8 @@ def selection_chart(curves: Sequence[Curve]) -> Figure:
         _draw_curves(figure.add_subplot(grid[divmod(index, columns)]), own)
     for row, own in enumerate(classes, len(heights) - len(classes)):
         _draw_classes(figure.add_subplot(grid[row, :]), own)
+    figure.draw_without_rendering()  # `save` crops to what is drawn, so the layout must be settled
+    figure.set_layout_engine("none")
     return figure
 
 
@@ -59,7 +61,7 @@ def _draw_classes(axes: Axes, curves: Sequence[Curve]) -> None:
         axes.hlines(places, low, high, color=colour, linewidth=1.2)
         is_known, marker = ~np.isnan(low), "osD^v<"[index % _MOST_NAMED]
         axes.plot(use[is_known], places[is_known], marker, color=colour, ms=4, label=" ")
-        axes.plot(use[~is_known], places[~is_known], marker, color=colour, ms=4, mfc="white", clip_on=False)
+        axes.plot(use[~is_known], places[~is_known], marker, color=colour, ms=4, mfc="white")
     axes.set_yticks(range(len(names)), [names[at] for at in order], parse_math=False)
     axes.set_xlabel(f"Use of each class of {curves[0]['layer']}, relative to {names[0]}", fontsize=9, parse_math=False)
     axes.set(xscale="log", xlim=limits)
@@ -90,5 +92,6 @@ def _finish(axes: Axes, logged: Any, curves: Sequence[Curve]) -> None:
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
     if 1 < len(curves) <= _MOST_NAMED:
-        for text, curve in zip(axes.legend(fontsize=8, frameon=False).get_texts(), curves, strict=True):
+        legend = axes.legend(fontsize=8, frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderpad=0)
+        for text, curve in zip(legend.get_texts(), curves, strict=True):
             text.set(text=whose(curve), parse_math=False)

@@ -27,3 +27,13 @@ def test_a_stored_mixture_gives_the_densities_that_it_gave():
     folder = ROOT / "tests/stored/3"
     found = ft.score(ft.Solution.load(folder / "best"), folder / "fixes.csv").log_density
     assert found == pytest.approx(np.loadtxt(folder / "best/log_density.txt"), abs=1e-5)
+
+
+def test_a_stored_period_keeps_its_groups_and_its_uncertainty():
+    folder = ROOT / "tests/stored/3/periods"
+    joint, winter = ft.Fit.load(folder), ft.Solution.load(folder / "winter")
+    assert (joint.periods, winter.period) == (["summer", "winter"], "winter")
+    assert winter.parameters["kappa[f]"] == joint.parameters["kappa[f]"]
+    assert {each["between"] for each in joint.contrasts} == {"periods", "groups"}
+    rates = ft.field_maps(winter).meetings[["meetings_per_day", "meetings_low", "meetings_high"]]
+    assert rates.to_numpy()[0] == pytest.approx(np.loadtxt(folder / "winter/meetings.txt"), rel=0.05)

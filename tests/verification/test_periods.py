@@ -127,6 +127,17 @@ def test_groups_take_the_pack_as_the_sample(tmp_path):
     assert shared.interval_methods["kappa[m]"] == "packs"
 
 
+def test_a_range_of_two_fixes_is_not_compared(truths, tmp_path):
+    path = write_seasons(tmp_path, truths, 40, 0, '"avoidance", "terrain", "homing"', '"bowl"', "fixed = { m = 0 }", "")
+    path.write_text(path.read_text().replace('["alpha_z"]', '["bowl"]'))
+    table = pd.read_csv(tmp_path / "fixes.csv")
+    table.loc[table.index[table["pack"] == "Cherry"][:2], "season"] = "winter"
+    table.to_csv(tmp_path / "fixes.csv", index=False)
+    fit = ft.Study.load(path).fit().best
+    assert {each["of"] for each in fit.contrasts if each["measure"] == "area_95_km2"} == {"Ash", "Beech", None}
+    assert any('"Cherry@winter" rest on under 10 fixes' in warning for warning in fit.warnings)
+
+
 def test_the_spread_leaves_out_what_the_errors_explain():
     values = np.random.default_rng(0).normal(size=9)
     assert spread_of(values, np.full(9, 0.3))[0] == pytest.approx(np.sqrt(values.var(ddof=1) - 0.09))

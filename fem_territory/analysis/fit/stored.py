@@ -15,7 +15,7 @@ from ...inference.findings import findings
 from ...inference.fit import Candidate, Fit
 from ...inference.goodness import edge_share, unvisited_share
 from ...inference.likelihood import Score, score_fixes
-from ...inference.population import Measure, Trait, population
+from ...inference.population import FEWEST_FIXES, Measure, Trait, cautions, population
 from ...inference.range_intervals import area_factors, log_area_slopes, overlap_intervals
 from ...inference.selection import selection, strengths
 from ...inference.uncertainty import PACKS, Uncertainty
@@ -69,7 +69,7 @@ def stored_fit(
         population=list(map(asdict, population(model, traits, uncertainty))),
         selection=list(map(asdict, selection(*habitat))),
     )
-    fit.warnings.extend(findings(fit, estimate.best.obstacle))
+    fit.warnings.extend([*findings(fit, estimate.best.obstacle), *cautions(model, fixes)])
     return fit
 
 
@@ -83,10 +83,10 @@ def _by_packs(fitted: Fitted, uncertainty: Uncertainty) -> dict[str, list[float 
 
 
 def _traits(fitted: Fitted, ranges: HomeRanges, area_slopes: list[Floats]) -> dict[Trait, dict[str, Measure]]:
-    """Of the collared packs. Where a bowl lies and how it is turned say nothing of a population."""
+    """Of the packs with fixes enough. Where a bowl lies and how it is turned say nothing of a population."""
     problem, keys = fitted.problem, fitted.estimate.keys
     traits: dict[Trait, dict[str, Measure]] = {}
-    for index in problem.observed.tracks():
+    for index in (index for index, track in problem.observed.tracks().items() if len(track) >= FEWEST_FIXES):
         pack, own = problem.pack_names[index], [keys[column] for column in fitted.slopes.columns[index]]
         for level, area, slopes in zip((50, 95), ranges.areas_km2[index], area_slopes[index].T, strict=True):
             measure = Measure(math.log(area), dict(zip(own, slopes.tolist(), strict=True)))
