@@ -7,6 +7,12 @@ from collections.abc import Iterator
 from contextlib import chdir
 from itertools import product
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+from PIL import Image
 
 from .commands import command, write_small_study
 from .measure import Row
@@ -35,12 +41,20 @@ _COMMANDS = (
 )
 
 
-def _files() -> dict[str, bytes]:
+Files = dict[str, tuple[int, int]]  # each with what shows that it has been replaced
+
+
+def _blank(figure: Figure, target: Any, **_: Any) -> None:
+    """Drawing would take most of the time, and what a picture shows does not matter here."""
+    Image.new("RGB", (8, 8)).save(target, "PNG")
+
+
+def _files() -> Files:
     found = (path for path in Path("out").rglob("*") if path.is_file() and not path.name.startswith("."))
-    return {path.as_posix(): path.read_bytes() for path in found}
+    return {path.as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in found}
 
 
-def _run(line: str, earlier: dict[str, bytes]) -> tuple[int, str, dict[str, bytes]]:
+def _run(line: str, earlier: Files) -> tuple[int, str, Files]:
     aims = {
         kind: next((name for name in sorted(earlier) if name.endswith(suffix)), f"out/new{suffix}")
         for kind, suffix in (("table", ".csv"), ("picture", ".png"))
@@ -48,9 +62,9 @@ def _run(line: str, earlier: dict[str, bytes]) -> tuple[int, str, dict[str, byte
     return *command(line.format(**aims)), _files()
 
 
-def _lost(first: dict[str, bytes], second: str, own: dict[str, bytes]) -> tuple[int, list[str]]:
+def _lost(second: str, own: Files) -> tuple[int, list[str]]:
     """A file is lost if it goes, or if it changes and is not one that the second command is documented to write."""
-    code, printed, after = _run(second, first)
+    code, printed, after = _run(second, first := _files())
     is_changed = {name: after.get(name) != content for name, content in first.items()}
     if code:
         return code, [name for name in first if is_changed[name]]
@@ -76,7 +90,9 @@ def _is_of_the_report(name: str) -> bool:
     )
 
 
-def run() -> Iterator[Row]:
+@patch.object(Figure, "savefig", _blank)
+@patch.object(Figure, "get_tightbbox", lambda *_: Bbox.unit())
+def _tried() -> tuple[int, int]:
     with tempfile.TemporaryDirectory() as name, chdir(write_small_study(Path(name)).parent):
         for line in _SOURCES:
             assert command(line)[0] == 0, line
@@ -89,11 +105,16 @@ def run() -> Iterator[Row]:
             shutil.move("out", f"first-{number}")
         for (number, first), second in product(enumerate(_COMMANDS), _COMMANDS):
             shutil.copytree(f"first-{number}", "out")
-            code, lost = _lost(alone[first], second, alone[second])
+            code, lost = _lost(second, alone[second])
             shutil.rmtree("out")
             refused, losses = refused + bool(code), losses + bool(lost)
             if lost:
                 print(f"{first.split()[0]}, then {second.split()[0]}, lost {lost}", file=sys.stderr)
+    return refused, losses
+
+
+def run() -> Iterator[Row]:
+    refused, losses = _tried()
     yield Row("Pairs of commands that write", len(_COMMANDS) ** 2)
     yield Row("Those whose second was refused", refused)
     yield Row("Those that lost a file without naming it", losses, most=0)

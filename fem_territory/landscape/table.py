@@ -15,6 +15,9 @@ from ..core.errors import InputError, choices
 
 UNSET = ("", "na", "n/a", "nan", "null")
 _TOTALS = ("total", "totals", "grand total", "sum", "summe")
+_UNIT = re.compile(
+    r"-*|[(\[]\D*[)\]]|k?m|met(re|er)s?|(decimal )?deg(rees)?(.(east|north))?|dd|°|utc|gmt|[ymdhs:/. -]+"
+)
 
 
 def fold(name: str) -> str:
@@ -117,7 +120,7 @@ def matching(header: Sequence[str], name: str) -> list[int]:
 
 
 def tidied(table: Table) -> Table:
-    """The table without blank rows, repeats of its header, or a last row of totals."""
+    """The table without blank rows, a row of units, repeats of its header, or a last row of totals."""
     cells, keep = table.cells, np.ones(len(table), bool)
     has_number = np.zeros(len(table), bool)
     for column in (column for column in cells if cells[column].dtype.kind in "fi"):
@@ -126,7 +129,8 @@ def tidied(table: Table) -> Table:
     texts = cells.iloc[doubtful].astype(object).fillna("").to_numpy()
     headings = [fold(heading) for heading in table.header]
     for row, texts_of_row in zip(doubtful, texts.tolist(), strict=True):
-        is_blank = not "".join(texts_of_row).strip()
+        is_blank = not "".join(texts_of_row).strip().strip("`")
+        is_blank |= row == 0 and all(_UNIT.fullmatch(fold(cell)) for cell in texts_of_row)
         keep[row] = not is_blank and any(fold(cell) != name for cell, name in zip(texts_of_row, headings, strict=True))
     if keep.any():
         last = np.flatnonzero(keep)[-1]

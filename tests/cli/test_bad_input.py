@@ -1,11 +1,14 @@
 """Bad input ends with exit 2 and a message that names the file, the place and the remedy."""
 
 import json
+import signal
+import sys
 
 import numpy as np
 import pytest
 
-from synthetic import hill, sampled, write_raster, write_study
+from synthetic import STUDY, hill, sampled, write_raster, write_study
+from tests.support import launch
 
 BAD_STUDIES = [
     ("[mesh]", "[mesh", "line 16"),
@@ -83,3 +86,22 @@ def test_small_voids_are_filled_and_large_ones_refused(nodata, cli, tmp_path):
     values[10:20, 10:20] = nodata
     write_raster(tmp_path / "dem.tif", values, grid, nodata=nodata)
     assert "no value on 6.2% of the study area" in cli("check", study).err
+
+
+@pytest.mark.parametrize(("term", "value"), [("homing", "kappa = 1000"), ("terrain", "alpha_z = 3")])
+def test_a_model_with_no_avoidance_is_not_told_to_lower_beta(cli, tmp_path, term, value):
+    model = f'[models.one]\nterms = ["{term}"]\nparameters = {{ {value} }}\n'
+    done = cli("solve", write_study(tmp_path, STUDY[STUDY.index("[models") :], model), "-o", tmp_path)
+    assert (done.code, "too steep" in done.err, "beta" in done.err) == (3, True, False)
+
+
+@pytest.mark.parametrize("module", ["difflib", "typer", "numpy"])
+def test_ctrl_c_while_a_library_loads_is_quiet(tmp_path, module):
+    (tmp_path / "fem-territory").write_text(
+        "import os, sys\n"
+        f"sys.addaudithook(lambda event, on: event == 'import' and on[0] == {module!r} and os.kill(os.getpid(), 2))\n"
+        "from fem_territory.cli import main\nmain()"
+    )
+    command, heeding = (sys.executable, tmp_path / "fem-territory", "check", "study.toml"), (2, signal.SIG_DFL)
+    done = launch(*command, preexec_fn=lambda: signal.signal(*heeding))
+    assert (done.returncode, done.stderr) == (130, "")

@@ -82,3 +82,24 @@ def test_open_mpis_own_launcher_is_stopped(tmp_path):
     done = launch(mpirun, "--allow-run-as-root", "--oversubscribe", "-n", 2, *command, timeout=100)
     assert done.returncode == 2
     assert "Open MPI's mpirun started 2 processes as separate copies" in done.stderr
+
+
+@pytest.mark.parametrize("variables", [PMIX, {"PMI_SIZE": "4", "PMI_RANK": "0", "PMI_FD": "99"}])
+def test_a_plain_command_in_sruns_shell_works_alone(variables):
+    script = "from fem_territory.core.parallel import on_root; on_root(int); "
+    script += "from mpi4py import MPI; print(MPI.COMM_WORLD.size)"
+    shell = SRUN | variables | {"SLURM_PTY_PORT": "4000"}
+    done = launch(sys.executable, "-c", script, env=os.environ | shell, timeout=60)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "1\n", "")
+    assert detect_launch(shell | {"SLURM_PROCID": "1"}) == Launch("srun", 4)
+
+
+@pytest.mark.parametrize(("variables", "is_lost"), [({}, False), ({"MPIR_CVAR_CH4_CMA_ENABLE": "1"}, True)])
+def test_long_messages_pass_between_user_namespaces(variables, is_lost):
+    if not shutil.which("unshare") or launch("unshare", "-U", "-c", "true").returncode:
+        pytest.skip("user namespaces cannot be made here")
+    script = "from fem_territory.core.parallel import world; from fem_territory.study.doctor import lost_message; "
+    script += "print(lost_message(world()) > 1)"
+    done = launch("unshare", "-U", "-c", sys.executable, "-c", script, ranks=2, env=os.environ | variables)
+    assert done.stdout.count(str(is_lost)) == 2
+    assert "UCX" not in done.stdout

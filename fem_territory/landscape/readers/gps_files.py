@@ -1,6 +1,8 @@
 """GPX and KML, which keep each animal's points in a track or a folder, and not under a column of names."""
 
+import zipfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from ...core.decoding import TooLongError
 from ...core.errors import InputError, choices, listed
 from ..crs import WGS84
 from ..table import Layout
+from .archives import members
 from .vectors import Layer, layers_in, read_layer
 
 _GPX_POINTS = {"track_points": "tracks", "waypoints": None, "route_points": "routes"}
@@ -52,6 +55,9 @@ def read_kml(path: Path, layout: Layout, notes: list[str]) -> Layer:
         parts.append(pd.DataFrame(fields, dtype=object)[is_point].assign(folder=name))
         if len(shapes) > layout.max_rows:
             raise TooLongError(str(path))
+    if not shapes and (tracks := _timed_tracks(path)):
+        names, stamps, points = (np.array(column, dtype=object) for column in zip(*tracks, strict=True))
+        return points, WGS84, {"KML folder": names, "timestamp": stamps}
     if not shapes:
         raise InputError(f"{path} holds no points. Export each fix as a placemark of its own, or as a row of a table.")
     if lines:
@@ -64,6 +70,21 @@ def read_kml(path: Path, layout: Layout, notes: list[str]) -> Layer:
         table = table.rename(columns={"folder": "KML folder"})
     cells = {str(name): values.astype(object).where(values.notna(), None).to_numpy() for name, values in table.items()}
     return np.array(shapes, dtype=object), WGS84, _filled(cells)
+
+
+def _timed_tracks(path: Path) -> list[tuple[str, str, shapely.Point]]:
+    """Google Earth's, of which GDAL keeps the line and not the times. Each bears its placemark's name."""
+    try:
+        is_zipped = path.suffix.lower() == ".kmz"
+        text = (zipfile.Path(path, members(path, [".kml"])[0]) if is_zipped else path).read_bytes()
+        return [
+            (mark.findtext("{*}name") or path.stem, when.text or "", shapely.Point((at.text or "").split()[:2]))
+            for mark in ElementTree.fromstring(text).iterfind(".//{*}Placemark")
+            for track in mark.iterfind(".//{*}Track")
+            for when, at in zip(track.iterfind("{*}when"), track.iterfind("{*}coord"), strict=True)
+        ]
+    except (ElementTree.ParseError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path}: its tracks cannot be read ({error}). Export it again.") from None
 
 
 def _filled(fields: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

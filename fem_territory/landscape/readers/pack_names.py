@@ -34,7 +34,19 @@ def names_in(table: Table, column: int, known: Collection[str], notes: list[str]
             notes.append(
                 f"{rows}, and were taken as a pack of that name. If it is none, list the true ones in [packs]."
             )
-    return codes, names
+    return codes, _without_stray_marks(table, names, listed_names, notes)
+
+
+def _without_stray_marks(table: Table, names: list[str], known: Collection[str], notes: list[str]) -> list[str]:
+    """A name with a full stop after it is the same as one without."""
+    present, mended = set(map(fold, names)), []
+    for name in names:
+        plain = name.rstrip(".,;")
+        is_same = plain not in ("", name) and fold(plain) in present and fold(name) not in known
+        mended.append(plain if is_same else name)
+        if is_same:
+            notes.append(f'{table.path.name}: "{name}" was taken as "{plain}". If it is not, list both under [packs].')
+    return mended
 
 
 def _is_na_missing(table: Table, codes: Ints, names: Sequence[str]) -> bool:

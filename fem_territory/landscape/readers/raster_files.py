@@ -16,6 +16,7 @@ import numpy as np
 import rasterio
 from pyproj import CRS
 from pyproj.exceptions import CRSError
+from rasterio.drivers import raster_driver_extensions
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
@@ -24,6 +25,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .archives import gdal_name, members
 from .ascii_grids import read_values
+from .jpeg2000 import jpeg2000_tile
 from .netcdf import is_netcdf, opened_netcdf
 from .tile import Band, Tile
 
@@ -47,6 +49,8 @@ def _tiles_in(file: Path, label: str, stack: ExitStack) -> list[Tile]:
     with _explained(label):
         if file.is_file() and is_netcdf(file):
             return [stack.enter_context(opened_netcdf(file, label))]
+        if file.suffix.lower() == ".jp2" and "jp2" not in raster_driver_extensions():
+            return [_placed(jpeg2000_tile(file, label), label)]
     if file.suffix.lower() != ".zip":
         return [_tile(file, None, label, stack)]
     if not (names := members(file, (*_GRIDS, "hdr.adf"))):
@@ -75,13 +79,17 @@ def _tile(file: Path, member: str | None, label: str, stack: ExitStack) -> Tile:
         data = stack.enter_context(rasterio.open(name))
         crs = CRS.from_wkt(data.crs.to_wkt(version="WKT2_2019" if _has_height(data) else None)) if data.crs else None
         bands = tuple(_band(data, index, label) for index in data.indexes)
-    if not (np.isfinite(data.transform).all() and 1e-30 < abs(data.transform.determinant) < 1e30):
-        raise InputError(f"{label} has no position on the map: its pixels have no size. Export it again.")
     if data.driver == "AAIGrid":
         whole = cache(partial(_ascii_values, file, member, data, label))
         unit = _z_units(file) if member is None else ""
         bands = (replace(bands[0], read=lambda *window: whole()[window].astype(float), unit=bands[0].unit or unit),)
-    return Tile(Path(member or file).name, data.shape, data.transform, crs, bands)
+    return _placed(Tile(Path(member or file).name, data.shape, data.transform, crs, bands), label)
+
+
+def _placed(tile: Tile, label: str) -> Tile:
+    if not (np.isfinite(tile.grid).all() and 1e-30 < abs(tile.grid.determinant) < 1e30):
+        raise InputError(f"{label} has no position on the map: its pixels have no size. Export it again.")
+    return tile
 
 
 def _is_gzipped(file: Path) -> bool:

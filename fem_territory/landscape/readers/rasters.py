@@ -92,8 +92,9 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
         values, covered = np.ascontiguousarray(values[::-1]), covered[::-1]
         grid = grid @ Affine.translation(0, shape[0]) @ Affine.scale(1, -1)
     under_area = geometry_mask([native_area], shape, grid, invert=True)
-    if not isinstance(source.classes, Mapping) or np.fmin.reduce(values, axis=None) not in source.classes:
-        notes += [f"{source.label}: {note}" for note in take_out_marks(values, source.kind, stored_as)]
+    is_listed = isinstance(source.classes, Mapping) and np.fmin.reduce(values, axis=None) in source.classes
+    marks = [] if is_listed else list(take_out_marks(values, source.kind, stored_as))
+    notes += [f"{source.label}: {note}" for note in marks]
     _require_likely(source, values, under_area, notes)
     if len(tiles) > 1 and (under_area > covered).any():
         covered = covered | geometry_mask([_footprint(tiles)], shape, grid, invert=True)
@@ -110,7 +111,10 @@ def read_raster(source: RasterSource, area: shapely.Geometry, working_crs: CRS, 
             area.difference(footprint),
         )
     raster = Raster(values, grid, crs, working_crs, is_classes=source.classes is not None)
-    fill_voids(raster, under_area, source.label, notes)
+    try:
+        fill_voids(raster, under_area, source.label, notes)
+    except LargeVoidsError as error:
+        raise LargeVoidsError(" ".join([str(error), *marks]), error.ground) from None
     return replace(raster, codes=_codes(source, values[under_area])) if source.classes == "fit" else raster
 
 
