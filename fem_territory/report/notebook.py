@@ -13,11 +13,13 @@ from ..core.errors import counted
 from ..inference.comparison import Comparison
 from ..inference.fit import Fit
 from ..inference.likelihood import Score
+from ..model.keys import Key
 from ..results.density import Density
 from ..results.difference import Difference
 from ..results.field_maps import FieldMaps
 from ..results.ranges import HomeRanges, range_areas_km2
 from .charts import bar_chart, estimate_chart, ranking_chart
+from .contrast_words import contrast_verdicts, selection_verdicts
 from .field_maps import scent_picture
 from .figures import figure_address
 from .forecast_maps import ForecastMaps
@@ -101,7 +103,8 @@ def solution_html(solution: Density) -> str:
 
 def analysis_html(best: Density, answers: Mapping[str, Any], packs: pd.DataFrame) -> str:
     title = f"Territories of {counted(len(packs), 'pack')}"
-    return _card(title, answers["verdicts"], answers["warnings"], packs, _map(best))
+    findings = [*selection_verdicts(answers["selection"]), *contrast_verdicts(answers["contrasts"])][:_MOST_ROWS]
+    return _card(title, [*findings, *answers["verdicts"]], answers["warnings"], packs, _map(best))
 
 
 def fit_html(fit: Fit) -> str:
@@ -109,7 +112,9 @@ def fit_html(fit: Fit) -> str:
         f"{' + '.join(fit.terms) or 'No terms'}, fitted to {fit.n_fixes:,} fixes: log L is "
         f"{figure(fit.log_likelihood, 1)} and AIC {figure(fit.aic, 1)}. Intervals are at 95%."
     )
-    return _card(f"Fit: {fit.name}", [said], fit.warnings, fit_frame(fit).filter(["estimate", "low", "high", "method"]))
+    shown = fit_frame(fit).filter(["estimate", "low", "high", "method"])
+    shared_first = shown.loc[sorted(shown.index, key=lambda key: Key.parse(key).owner is not None)]
+    return _card(f"Fit: {fit.name}", [said], fit.warnings, shared_first)
 
 
 def comparison_html(comparison: Comparison) -> str:

@@ -16,7 +16,7 @@ from PIL import Image
 import fem_territory as ft
 from fem_territory.report.figures import image_address, with_pictures_within_budget
 from synthetic import DENS, fix_rows, on_map, write_rows, write_study
-from tests.support import ROOT, launch
+from tests.support import ROOT, launch, read_rows
 
 NAME = "</script><b>x"
 DESKTOP, PHONE = {"viewport": {"width": 1280, "height": 900}}, {"viewport": {"width": 390, "height": 844}}
@@ -263,6 +263,9 @@ def test_answers_come_first_and_nothing_is_shown_twice(out):
     for found in (re.findall(r'<img[^>]* src="(.*?)"', text), re.findall("<dt>(.*?)</dt>", text)):
         assert len(found) == len(set(found)) > 5
     assert "Territories of 3 packs" in text
+    homes = {(row["pack"], row["lives_in"]) for row in read_rows(out / "tables/home_ranges.csv")}
+    assert homes == {(NAME, "south-west"), ("Beech", "south-east"), ("Cherry", "north")}
+    assert all(row["overlaps_most_with"] != row["pack"] for row in read_rows(out / "tables/home_ranges.csv"))
 
 
 def test_many_pictures_shrink_to_fit_the_page():
@@ -292,6 +295,7 @@ def test_the_methods_cite_what_was_run_and_no_more(out):
 
 
 def test_the_copy_to_share_holds_no_fix_no_den_and_no_fine_map(browser, cli, out):
+    assert "is in metres: give at least" in cli("report", out, "--share", "--cell-size", 2).err
     assert cli("report", out, "--share", "--cell-size", 2000).code == 0
     text = (path := out / "report-to-share.html").read_text()
     data = json.loads(re.search(r'id="map-data">(.*?)</script>', text)[1])

@@ -12,11 +12,8 @@ from ...inference.validation import BEST, gain_over
 from ..section import Report, Section
 from ..verdicts import ONE_PACK, doubts, scored_models
 
-_SECTORS = (
-    ("south-west", "south", "south-east"),
-    ("west", "middle", "east"),
-    ("north-west", "north", "north-east"),
-)
+_SECTORS = ("east", "north-east", "north", "north-west", "west", "south-west", "south", "south-east")
+_MIDDLE = 0.1  # of the study area's width and height
 
 
 def where(report: Report) -> Iterator[Section]:
@@ -82,8 +79,8 @@ def _home_range(report: Report, name: str) -> dict[str, Any]:
 
 def _sector(fit: Fit, pack: str) -> str:
     corner, opposite = np.reshape(fit.record["bounds"], (2, 2))
-    column, row = np.clip(3 * (fit.packs[pack]["den"] - corner) // (opposite - corner), 0, 2).astype(int)
-    return _SECTORS[row][column]
+    east, north = (fit.packs[pack]["den"] - corner) / (opposite - corner) - 0.5
+    return "middle" if math.hypot(east, north) < _MIDDLE else _SECTORS[round(4 * math.atan2(north, east) / math.pi) % 8]
 
 
 def _against_kde(methods: dict[str, Any], name: str) -> dict[str, Any]:

@@ -31,7 +31,8 @@ def models(report: Report) -> Iterator[Section]:
     comparison = report.comparison
     for number, fit in enumerate(sorted(comparison.fits, key=attrgetter(comparison.criterion)), 1):
         folder, is_leader = report.folders[fit.name], fit is report.leader
-        files = {name: folder / FIGURES / f"{name}.svg" for name in ("use", "profiles")}
+        files = {"profiles": folder / FIGURES / "profiles.svg"}
+        uses = {period: folder / period / FIGURES / "use.svg" for period in fit.periods or [""]}
         if not is_leader or BEST in report.folders:  # else it is the page's main map
             files["territories"] = folder / "map.png"
         content = {
@@ -40,6 +41,7 @@ def models(report: Report) -> Iterator[Section]:
             "is_leader": is_leader,
             "estimates": estimate_rows(fit),
             "packs": pack_rows(fit, comparison.best),
+            "uses": {period: picture_address(path) for period, path in uses.items() if path.is_file()},
             "pictures": {name: picture_address(path) for name, path in files.items() if path.is_file()},
         }
         yield Section(f"model-{number}", f"Model: {fit.name}", "model.html", content, label="Estimates" * (number == 1))

@@ -6,7 +6,7 @@ from ...inference.validation import BEST
 from ..figures import picture_address
 from ..section import Page, Report, Section
 from ..web_map.atlas import Atlas
-from ..web_map.coarse import coarse_map, default_cell_m
+from ..web_map.coarse import cell_size_m, coarse_map
 from ..web_map.folders import MapFolder, period_folders
 
 MAP = "map"
@@ -32,7 +32,7 @@ def interactive_map(page: Page) -> Iterator[Section]:
         return
     first = [(period, folder) for name, period, folder in views if name == views[0][0]]
     main = views[0][2] if views else scenarios[0][1]
-    cell_m = (page.sharing.cell_m or default_cell_m(main)) if page.sharing else None
+    cell_m = cell_size_m(main, page.sharing.cell_m) if page.sharing else None
     atlas = Atlas(views, scenarios, cell_m)
     stills = {
         period: page.figure(MAP, coarse_map(folder, cell_m)) if cell_m else picture_address(folder.path / "map.png")

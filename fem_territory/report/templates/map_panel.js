@@ -33,7 +33,7 @@ function densityText(pack, x, y) {
 
 function levelText(pack, x, y) {
   const level = pack.levels[pack.codeAt(x, y)];
-  return level > FAINTEST_LEVEL ? "outside" : `${Math.max(Math.round(100 * level), 1)}%`;
+  return level > FAINTEST_LEVEL ? "–" : `${Math.max(Math.round(100 * level), 1)}% range`;
 }
 
 function showReadout(shown, place) {
@@ -54,7 +54,7 @@ function showReadout(shown, place) {
     .filter((row) => row.rank)
     .sort((first, second) => second.rank - first.rank);
   const isPair = shown.compared.length > 1;
-  const headings = isPair ? ["Before (1/km²)", "After (1/km²)"] : ["Density (1/km²)", "In its range"];
+  const headings = isPair ? ["Before (1/km²)", "After (1/km²)"] : ["Density (1/km²)", "Inside its"];
   const cells = ({ own }) => [densityText(own[0], x, y), isPair ? densityText(own[1], x, y) : levelText(own[0], x, y)];
   const table = element(
     "table",

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ...core.errors import InputError
 from ..basemap import new_map
 from ..colours import pack_colours
 from ..maps import MOST_IN_LEGEND, add_legend
@@ -16,10 +17,16 @@ from .folders import MapFolder
 _OPACITIES = {"50% range": 0.6, "95% range": 0.22}
 
 
-def default_cell_m(folder: MapFolder) -> float:
-    """About four cells then cover a typical pack's core."""
+def cell_size_m(folder: MapFolder, asked_m: float | None) -> float:
+    """By default, about four cells cover a typical pack's core."""
     packs = json.loads((folder.path / "summary.json").read_bytes())["packs"].values()
-    return float(f"{500 * math.sqrt(median(pack['area_50_km2'] for pack in packs)):.1g}")
+    usual_m = float(f"{500 * math.sqrt(median(pack['area_50_km2'] for pack in packs)):.1g}")
+    if asked_m and asked_m < usual_m / 4:
+        raise InputError(
+            f"Cells of {asked_m:g} m would show where the dens are. --cell-size is in metres: give at least "
+            f"{usual_m / 4:g}, or leave it out for {usual_m:g}."
+        )
+    return asked_m or usual_m
 
 
 def coarse_map(folder: MapFolder, cell_m: float) -> Figure:
