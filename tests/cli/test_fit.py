@@ -118,7 +118,7 @@ def test_the_report_ranks_the_models_and_needs_no_file_beside_it(ranked):
     ranking = page.partition('id="ranking"')[2].partition("</table>")[0]
     assert re.findall(r"<tr><th>(\w+)</th>\s*<td>", ranking) == [fit.name for fit in ranked.comparison.fits]
     pictures = re.findall(r'<img src="([^"]*)', page)
-    assert len(pictures) == len(set(pictures)) == 3 * 3  # each model's map, its misfit and its profiles
+    assert len(pictures) == len(set(pictures)) == 3 * 3 + 1  # each model's map, misfit and profiles; selection
 
 
 def test_validation_beats_the_baselines_with_the_true_model_and_joins_the_report(cli, ranked, tmp_path):
