@@ -4,6 +4,7 @@ To repeat some of the trials, give their numbers: python -m benchmarks.damage 17
 """
 
 import gzip
+import logging
 import shutil
 import signal
 import sys
@@ -143,6 +144,7 @@ def _trial(number: int) -> str:
 
 def run(numbers: Iterable[int] = range(_TRIALS)) -> Iterator[Row]:
     signal.signal(signal.SIGPROF, _give_up)
+    logging.getLogger("fem_territory").addHandler(logging.NullHandler())
     with tempfile.TemporaryDirectory() as name, chdir(write_small_study(Path(name)).parent):
         _write_forms()
         first = ("analyse study.toml -o out", "fit-steps study.toml -o out", "mesh study.toml -o .")

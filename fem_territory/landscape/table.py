@@ -108,7 +108,8 @@ class Table:
         return np.array(values, dtype=object)[codes]
 
     def is_empty(self, column: int) -> bool:
-        return not any(self.distinct(column)[1])
+        top = replace(self, cells=self.cells.iloc[:100])
+        return not (any(top.distinct(column)[1]) or any(self.distinct(column)[1]))
 
 
 def matching(header: Sequence[str], name: str) -> list[int]:

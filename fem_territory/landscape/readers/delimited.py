@@ -103,6 +103,8 @@ def _find_start(path: Path, sample: str, layout: Layout) -> _Start:
         header = next((index for index, row in enumerate(rows) if layout.is_header(row)), None)
         if header is not None and (separator != " " or not found):  # a title's words are no headings
             found.append(_Start(separator, rows, ends, header))
+            if header == 0:
+                break
         widths = [len(row) if sum(map(bool, row)) > 1 else 0 for row in rows]
         for width, count in Counter(filter(None, widths)).most_common(1):
             fallbacks.append((count * (separator != " "), _Start(separator, rows, ends, widths.index(width))))

@@ -87,7 +87,7 @@ def _tile(file: Path, member: str | None, label: str, stack: ExitStack) -> Tile:
 
 
 def _placed(tile: Tile, label: str) -> Tile:
-    if not (np.isfinite(tile.grid).all() and 1e-30 < abs(tile.grid.determinant) < 1e30):
+    if not (np.isfinite(tile.grid[:6]).all() and 1e-30 < abs(tile.grid.determinant) < 1e30):
         raise InputError(f"{label} has no position on the map: its pixels have no size. Export it again.")
     return tile
 
