@@ -12,12 +12,12 @@ import shapely
 
 import fem_territory as ft
 from synthetic import ORIGIN, UTM
-from synthetic.ranges import MISFITTING, SPACING_M, neighbours, write_tracks
+from synthetic.ranges import MISFITTING, neighbours, write_tracks
 from synthetic.seasons import QUICKLY, SLOPES, true_seasons, write_seasons
 
 from .measure import Row
 
-STUDIES, FIXES, MEMORY = 100, 300, 2
+STUDIES, FIXES, MEMORY, CONE_M = 100, 300, 2, 1500
 MEMBERS, SPREAD, SCALES = 4, 0.25, {"female": 0.6, "male": 0.9}  # of each group; of log size within it
 _FLAT = f'[landscape]\ncrs = "EPSG:32612"\n[fixes]\nfile = "fixes.csv"\n{QUICKLY}'
 
@@ -76,43 +76,40 @@ def periods_cost(folder: Path) -> Iterator[Row]:
     )
 
 
-def groups(folder: Path) -> Iterator[Row]:
-    """Ranges of shapes that no model fits. Each pack's is scaled by its group, and by a factor of its own."""
-    sexes, hits = np.resize(list(SCALES), 2 * MEMBERS), dict[str, list[bool]]()
+def _grouped(folder: Path, size_m: float, model: str) -> Iterator[tuple[int, np.random.Generator, np.ndarray]]:
+    """Writes the study. For each seed, the packs' sizes: their group's, times a factor of their own."""
+    sexes = np.resize(list(SCALES), 2 * MEMBERS)
     packs = "".join(f'p{at} = {{ group = "{sex}" }}\n' for at, sex in enumerate(sexes))
-    models = '[models.own]\nterms = ["bowl"]\n[models.shared]\nterms = ["homing"]\nper_group = ["kappa"]\n'
-    (folder / "study.toml").write_text(f"{_FLAT}[mesh]\nsize = 1500\n[packs]\n{packs}{models}")
+    (folder / "study.toml").write_text(f"{_FLAT}[mesh]\nsize = {size_m}\n[packs]\n{packs}[models.one]\n{model}")
     for seed in range(STUDIES):
-        rng, tracks = (
-            np.random.default_rng(seed),
-            neighbours(MISFITTING[seed % len(MISFITTING)], seed, len(sexes), FIXES),
-        )
-        sizes = np.array([SCALES[sex] for sex in sexes]) * np.exp(SPREAD * rng.normal(size=len(sexes)))
-        write_tracks(
-            folder / "fixes.csv",
-            [(middle := t.mean(axis=0)) + s * (t - middle) for t, s in zip(tracks, sizes, strict=True)],
-        )
-        area = _contrast(ft.Study.load(folder / "study.toml").fit("own").best, "area_95_km2", *SCALES)
-        hits.setdefault("the ratio of two groups' ranges", []).append(_holds(area["interval"], (0.9 / 0.6) ** 2))
-        write_tracks(folder / "fixes.csv", _cones(rng, sizes))
-        fit = ft.Study.load(folder / "study.toml").fit("shared").best
-        # A cone's mean distance is 2 / kappa, so packs that share kappa get the harmonic mean of their own.
-        true = np.diff([1 / (0.5 * scale * np.exp(SPREAD**2 / 2)) for scale in SCALES.values()])[0]
-        ends = np.multiply(_contrast(fit, "kappa", *SCALES)["interval"], fit.physical["kappa[male]"]["factor"])
-        hits.setdefault("the difference in their kappa", []).append(_holds(ends.tolist(), true))
-    for words, each in hits.items():
-        yield Row(
-            f"Coverage of {words}, with {MEMBERS} packs in each, in {STUDIES} studies", 100 * np.mean(each), "%", 90
-        )
+        rng = np.random.default_rng(seed)
+        yield seed, rng, np.array([SCALES[sex] for sex in sexes]) * np.exp(SPREAD * rng.normal(size=len(sexes)))
 
 
-def _cones(rng: np.random.Generator, sizes: np.ndarray) -> list[np.ndarray]:
-    """Whose log density falls by 1 in each 500 m times the size."""
-    tracks = []
-    for at, size in enumerate(sizes):
-        offsets = rng.gamma(2, 500 * size, FIXES) * np.exp(2j * np.pi * rng.random(FIXES))
-        tracks.append(ORIGIN + SPACING_M * np.array(divmod(at, 3)) + np.column_stack([offsets.real, offsets.imag]))
-    return tracks
+def group_ranges(folder: Path) -> Iterator[Row]:
+    """Of shapes that no model fits."""
+    hits = []
+    for seed, _, sizes in _grouped(folder, 1500, 'terms = ["bowl"]'):
+        tracks = neighbours(MISFITTING[seed % len(MISFITTING)], seed, len(sizes), FIXES)
+        scaled = [size * track + (1 - size) * track.mean(axis=0) for track, size in zip(tracks, sizes, strict=True)]
+        write_tracks(folder / "fixes.csv", scaled)
+        area = _contrast(ft.Study.load(folder / "study.toml").fit().best, "area_95_km2", *SCALES)
+        hits.append(_holds(area["interval"], (SCALES["male"] / SCALES["female"]) ** 2))
+    yield Row(f"Coverage of the ratio of two groups' ranges, in {STUDIES} studies", 100 * np.mean(hits), "%", 90)
+
+
+def group_values(folder: Path) -> Iterator[Row]:
+    """Each pack's log density is a cone, whose mean distance is 2 / kappa. So a group's kappa is a harmonic mean."""
+    hits, (female, male) = [], (1000 / (CONE_M * scale * np.exp(SPREAD**2 / 2)) for scale in SCALES.values())
+    for _, rng, sizes in _grouped(folder, 1000, 'terms = ["homing"]\nper_group = ["kappa"]'):
+        offsets = rng.gamma(2, CONE_M * sizes, (FIXES, len(sizes))) * np.exp(
+            2j * np.pi * rng.random((FIXES, len(sizes)))
+        )
+        write_tracks(folder / "fixes.csv", [ORIGIN + np.column_stack([each.real, each.imag]) for each in offsets.T])
+        fit = ft.Study.load(folder / "study.toml").fit().best
+        per_km = np.multiply(_contrast(fit, "kappa", *SCALES)["interval"], fit.physical["kappa[male]"]["factor"])
+        hits.append(_holds(per_km.tolist(), male - female))
+    yield Row(f"Coverage of the difference in their kappa, in {STUDIES} studies", 100 * np.mean(hits), "%", 90)
 
 
 def places(folder: Path) -> Iterator[Row]:
@@ -141,6 +138,6 @@ def places(folder: Path) -> Iterator[Row]:
 
 
 def run() -> Iterator[Row]:
-    for part in (periods_cost, places, seasons, groups, wrong_seasons):
+    for part in (periods_cost, places, seasons, wrong_seasons, group_ranges, group_values):
         with TemporaryDirectory() as folder:
             yield from part(Path(folder))
