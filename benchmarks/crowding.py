@@ -50,7 +50,7 @@ fixed = { m = 0 }
 
 def accuracy() -> Iterator[Row]:
     values = {"gamma": 0.9, "reach_m": 1200.0, "kappa": 4.0}
-    (*_, coarse, fine), largest = crowding.mesh_errors(values, 100)
+    (*_, coarse, fine), largest = crowding.mesh_errors(values, 100, cells=500)
     yield Row("The largest error in log u against a grid solution, with `size = 100`", largest, most=0.005)
     yield Row("The order of the error, before extrapolation", math.log2(coarse / fine), least=1.9)
     for packs, reach_m in ((2, 1000), (3, 4000)):
@@ -108,8 +108,8 @@ def cost(packs: int = 50, size_m: float = 120) -> Iterator[Row]:
 def _covers_gamma(truth: dict[str, float], fixes: Fixes) -> bool:
     with objective_for(landscape_of(), packs_at(FITTED_DENS), truth, fixes, 700) as objective:
         best = climb_from(objective, objective.parametrisation, objective.parametrisation.start)
-        spread = estimate_at(objective, best, fixes)[0]
-        low, high = profile(objective, best, spread.information, 0, spread.sandwich.thresholds[0]).interval
+        spread, column = estimate_at(objective, best, fixes)[0], objective.parametrisation.keys.index("gamma")
+        low, high = profile(objective, best, spread.information, column, spread.sandwich.thresholds[column]).interval
         return low is not None and high is not None and low <= truth["gamma"] <= high
 
 

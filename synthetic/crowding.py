@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 EXTENT, DENS, SIZES = (1.5, 1.0), [(0.4, 0.35), (0.8, 0.7), (1.15, 0.3)], [1.0, 2.0, 3.0]
 
 
-def on_a_grid(values: Values, probes: Floats, cells: int = 160) -> Floats:
+def on_a_grid(values: Values, probes: Floats, cells: int) -> Floats:
     """Each pack's log density under crowding and homing, by turns, with the smoothing done by cosine transforms."""
     area, shape = math.prod(EXTENT), [round(cells * side) for side in EXTENT]
     axes = [(np.arange(count) + 0.5) / cells for count in shape]
@@ -43,7 +43,7 @@ def on_a_grid(values: Values, probes: Floats, cells: int = 160) -> Floats:
     raise RuntimeError("the grid did not settle")
 
 
-def mesh_errors(values: Values, size_m: float) -> tuple[Floats, float]:
+def mesh_errors(values: Values, size_m: float, cells: int = 160) -> tuple[Floats, float]:
     """Of log u: the root mean square at the coarsest vertices on each nested mesh, and the largest as extrapolated."""
     landscape = landscape_of(extent=EXTENT)
     with solver_for(landscape, packs_at(DENS, SIZES), values, size_m) as solver:
@@ -51,7 +51,7 @@ def mesh_errors(values: Values, size_m: float) -> tuple[Floats, float]:
         places, solution = (solver.meshes.levels[0].points - on_map((0, 0))) / SIDE, solver.solution(values, state)
     is_inner = (np.abs(places / EXTENT - 0.5) < 0.45).all(axis=1)
     is_inner &= np.linalg.norm(places[:, None] - DENS, axis=2).min(axis=1) > 0.05  # a grid rounds a den's tip
-    exact, inner = on_a_grid(values, places[is_inner]), np.flatnonzero(is_inner)
+    exact, inner = on_a_grid(values, places[is_inner], cells), np.flatnonzero(is_inner)
     plain = [
         np.sqrt(np.mean((each.shape[:, inner] - math.log(math.prod(EXTENT)) - exact) ** 2)) for each in state.outcomes
     ]

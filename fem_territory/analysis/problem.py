@@ -25,7 +25,7 @@ class Problem:
     fit_dens: bool = False
     warnings: tuple[str, ...] = ()  # of what was repaired, dropped or assumed in reading it
     place: str = ""  # how an error names it
-    is_brief: bool = False  # nobody asked for this model, so where solves are slow its search is cut short
+    is_brief: bool = False  # nobody asked for this model, so its search is cut short, and allows no attraction
 
     @property
     def pack_names(self) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Floats
+from . import guards
 from .coefficients import Coefficients
 from .continuation import NO_SCENT, Path, Waypoint
 from .equations import Equations
@@ -18,6 +19,7 @@ from .newton import Newton
 
 _RELAXED_TO = (1e-3, 1e-4, 1e-5, 1e-6)  # the mass that a best answer may still move, in each attempt
 _MOST_SWEEPS = 1000
+_LONGEST_STEP = 2.0  # in log density
 _FURTHEST = 0.2  # the share of a pack that Newton may move, and still have found the state that it was near
 _SAFE_MARGIN, _LITTLE = 0.1, 0.03  # a mesh takes the coarser one's word for a state this stable and this little moved
 _NEUTRAL = 1e-4  # a border that can slide for nothing, as in a disc, is not unstable
@@ -46,7 +48,8 @@ def relaxed(
         force -= space.integral(density * force)[:, None]  # a constant moves nobody
         if not _largest_mass(equations, density * force) > tolerance:
             break
-        ahead = answered + force / (1 + max(crowding.depth, space.ranks.largest(np.abs(force))))
+        step = crowding.eased(force)
+        ahead = answered + step / max(1, space.ranks.largest(np.abs(step)) / _LONGEST_STEP)
         along = space.ranks.pack_sum(space.integral(density * force * (ahead - last))[:, None])[0]
         pace = pace + 1 if along > 0 else 0
         answered, last = ahead + pace / (pace + 3) * (ahead - last), ahead
@@ -134,7 +137,7 @@ class CrowdedPath(Path):
     def _tested(self, position: float, guess: Floats) -> tuple[Waypoint | None, Floats]:
         """The stable state that is near the guess. Failing that, where to relax from."""
         known, self._margin = self._margin, 0.0
-        if (root := super()._attempt(position, guess)) is None:
+        if self._has_huddled(position, guess) or (root := super()._attempt(position, guess)) is None:
             return None, guess
         moved = share_moved(self._equations, root.density, guess)
         if moved > _FURTHEST and not self._has_scent:
@@ -148,6 +151,14 @@ class CrowdedPath(Path):
             root.density + 2 * _KICK * mode / _largest_mass(self._equations, mode), np.abs(root.density) / 10
         )
         return None, kicked / self._space.integral(kicked)[:, None]
+
+    def _has_huddled(self, position: float, density: Floats) -> bool:
+        """Newton would be slow to fail on packs that attraction has drawn onto one vertex."""
+        if self._space.ranks.largest(-self._coefficients.crowding) <= 0:
+            return False
+        self._set_position(Waypoint(position, density))
+        health = guards.Health.of(self._equations, density)
+        return bool((guards.collapsed(health, None) & guards.is_gathered_by_pulls(health)).any())
 
     def _weakest(self, density: Floats) -> tuple[float, Floats]:
         """The least share of any small change that the packs' best answers undo, and that change.

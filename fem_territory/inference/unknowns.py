@@ -55,6 +55,11 @@ class Parametrisation:
         shaken = self.start + 0.3 * scale * rng.normal(size=len(scale))
         return np.clip(np.where(risky, np.maximum(self.start, 0.1 * scale) * factor, shaken), low, high)
 
+    def without_attraction(self) -> "Parametrisation":
+        """Beside a bowl, attraction only mimics lumpy ranges, and leads a search toward their collapse."""
+        unknowns = (replace(each, low=max(each.low, 0.0)) if each.is_risky else each for each in self.unknowns)
+        return replace(self, unknowns=tuple(unknowns))
+
     def gentler(self, theta: Floats) -> Floats:
         return np.where([unknown.is_risky for unknown in self.unknowns], theta / 3, theta)
 

@@ -9,8 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fem_territory import NoSolutionError
+from fem_territory.analysis.fit.factory import estimator_for
 from fem_territory.inference.search import climb_from
 from fem_territory.landscape.barriers import Barrier
+from fem_territory.studyfile.definition import read_definition
 from synthetic import (
     SIX_DENS,
     crowding,
@@ -25,6 +27,7 @@ from synthetic import (
     simulated_fixes,
     solve,
     solver_for,
+    write_rows,
 )
 
 ALONE = {"gamma": 2.0, "reach_m": 1200.0}
@@ -114,6 +117,33 @@ def test_each_pack_settles_on_its_own_side_and_other_states_are_told():
 def test_packs_that_start_alike_do_not_stay_on_the_unstable_even_spread():
     found = solve(landscape_of(extent=(1.5, 1)), packs_at([(0.75, 0.5)] * 2), ALONE, 700)
     assert np.abs(np.diff(scaled_log_density(found, [(0.1, 0.1), (1.4, 0.9)]), axis=0)).min() > 3
+
+
+def test_analyse_offers_crowding_in_every_period_but_not_attraction(tmp_path):
+    """These packs' fixes are heaped on each other, which attraction would fit."""
+    rng = np.random.default_rng(0)
+    rows = [
+        (
+            pack,
+            *on_map(rng.normal(0.5, 0.02 if fix % 2 else 0.12, 2).clip(0.01, 0.99)),
+            f"2020-{month}-{1 + fix // 2:02}",
+        )
+        for month, packs in (("01", ["Ash", "Beech"]), ("07", ["Ash"]))
+        for pack in packs
+        for fix in range(50)
+    ]
+    write_rows(tmp_path / "fixes.csv", [("pack", "x", "y", "date"), *rows])
+    (tmp_path / "study.toml").write_text(
+        '[landscape]\ncrs = "EPSG:32612"\n[fixes]\nfile = "fixes.csv"\ntime = "date"\nrepeats = "keep"\n'
+        "[periods]\nwinter = { months = [1] }\nsummer = { months = [7] }\n[mesh]\nsize = 700\n"
+    )
+    definition = read_definition(tmp_path / "study.toml").with_candidates()
+    problem = definition.problems["crowding"]
+    with estimator_for(problem, definition.numerics.meshed(problem)) as estimator:
+        best, keys = estimator.search().best, estimator.parametrisation.keys
+    (column,) = (at for at, key in enumerate(keys) if key.startswith("gamma"))  # a lone pack's is held
+    assert "winter" in keys[column]
+    assert best.theta[column] == 0 > best.gradient[column]
 
 
 def test_strong_attraction_is_refused_by_name():

@@ -26,6 +26,7 @@ def estimator_for(
     model, fixes, meshes = problem.model, problem.observed, numerics.meshes
     stated = problem.values, problem.fixed, problem.fit_dens
     whole = parametrise(model, problem.landscape, problem.packs, fixes, *stated, meshes.size_m)
+    whole = whole.without_attraction() if problem.is_brief else whole
     has_twin = len(meshes.levels) >= 3 and not (is_alone or model.has_bowl)
 
     def opened(part: Problem, parametrisation: Parametrisation) -> Estimator:

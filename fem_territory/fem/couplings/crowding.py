@@ -14,6 +14,7 @@ from ..linear.factors import PackMatrices
 from ..space import Space
 
 _SPARE_FACTORS = 1  # for a fit's nudge of a reach
+_EASINGS = 12
 
 
 class Smoother:
@@ -72,6 +73,7 @@ class Crowding:
     ) -> None:
         self._smoother, self._space, self._sizes = smoother, space, sizes
         self._gamma, self._reach = coefficients.crowding, coefficients.reach
+        self._density = density
         self._use = sizes * smoother.smoothed(density, self._reach)
         self.field = -self._gamma * self._of_others(self._use)
 
@@ -81,6 +83,23 @@ class Crowding:
     def change_transposed(self, weights: Floats) -> Floats:
         felt = self._of_others(-self._gamma * weights)
         return self._sizes * self._space.volumes * self._smoother.solve(felt, self._reach)
+
+    def eased(self, rise: Floats) -> Floats:
+        """The part of a rise in each pack's potential that does not overshoot, once the packs have moved.
+
+        Under repulsion, packs that trade ground meet little resistance, and packs that pile up meet much. So only
+        the piling up is held back: by what it would cost with no smoothing, and with each pack's mass kept.
+        """
+        space, ranks, density = self._space, self._space.ranks, self._density
+        if ranks.largest(-self._gamma) > 0:
+            return rise / (1 + self.depth)
+        weighted = self._sizes * density
+        resistance, pushed = 1 + ranks.pack_sum(self._gamma * weighted), ranks.pack_sum(weighted * rise)
+        piled = pushed / resistance
+        for _ in range(_EASINGS):
+            displaced = self._gamma * ranks.mesh_sum(density @ (space.volumes * piled))[:, None]
+            piled = (pushed + ranks.pack_sum(displaced.T @ weighted)) / resistance
+        return rise - self._gamma * piled
 
     @property
     def depth(self) -> float:
