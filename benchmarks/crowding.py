@@ -87,7 +87,7 @@ def ranks() -> Iterator[Row]:
         yield Row(f"log u on two ranks less one, with {how}", difference, most=1e-6)
 
 
-def cost(packs: int = 50, size_m: float = 120) -> Iterator[Row]:
+def cost(packs: int = 50, size_m: float = 200) -> Iterator[Row]:
     """In processor time, with the search for other stable states."""
     (dens, scent), meshes, seconds = crowd(packs), None, []
     reach_m = 2000 / math.sqrt(packs)

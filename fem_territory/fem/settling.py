@@ -22,6 +22,7 @@ _MOST_SWEEPS = 1000
 _LONGEST_STEP = 2.0  # in log density
 _FURTHEST = 0.2  # the share of a pack that Newton may move, and still have found the state that it was near
 _SAFE_MARGIN, _LITTLE = 0.1, 0.03  # a mesh takes the coarser one's word for a state this stable and this little moved
+_SLIPPERY = 0.02  # below this margin a finer mesh moves the borders too far for Newton, so the packs relax first
 _NEUTRAL = 1e-4  # a border that can slide for nothing, as in a disc, is not unstable
 _PASSES = (16, 80)  # Arnoldi's vectors
 _FAINT = 1e-6  # a density
@@ -124,8 +125,12 @@ class CrowdedPath(Path):
         return replace(start, density=relaxed(self._equations, start.density, rest, _RELAXED_TO[0]))
 
     def _attempt(self, position: float, guess: Floats) -> Waypoint | None:
-        found, onward = self._tested(position, guess)
-        for tolerance in _RELAXED_TO:
+        if 0 < self._margin < _SLIPPERY and not self._has_scent:
+            self._set_position(Waypoint(position, guess))
+            found, onward, tolerances = None, guess, _RELAXED_TO[2:]
+        else:
+            (found, onward), tolerances = self._tested(position, guess), _RELAXED_TO
+        for tolerance in tolerances:
             if found or not self._equations.set_density(onward):
                 break
             rest = self._newton.finish(onward) - self._equations.crowding_at(onward).field
