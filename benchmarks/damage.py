@@ -5,6 +5,7 @@ To repeat some of the trials, give their numbers: python -m benchmarks.damage 17
 
 import gzip
 import logging
+import resource
 import shutil
 import signal
 import sys
@@ -29,7 +30,7 @@ from .commands import command, write_small_study
 from .measure import Row
 from .mutations import mutated
 
-_TRIALS, _PATIENCE_S = 10_000, 60
+_TRIALS, _PATIENCE_S, _CAP_BYTES = 10_000, 60, 5 << 30
 _FORMS = {
     "fixes.csv": (
         "fixes.csv.gz",
@@ -120,7 +121,8 @@ def _outcome(line: str) -> str:
             ft.compare(["out/near"]).as_dict()
             return "read"
         return "refused"
-    return "refused" if command(line)[0] else "read"
+    code, printed = command(line)
+    return "out of memory" if "not enough memory" in printed else "refused" if code else "read"
 
 
 def _trial(number: int) -> str:
@@ -144,6 +146,8 @@ def _trial(number: int) -> str:
 
 def run(numbers: Iterable[int] = range(_TRIALS)) -> Iterator[Row]:
     signal.signal(signal.SIGPROF, _give_up)
+    uncapped = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (_CAP_BYTES, uncapped[1]))
     logging.getLogger("fem_territory").addHandler(logging.NullHandler())
     with tempfile.TemporaryDirectory() as name, chdir(write_small_study(Path(name)).parent):
         _write_forms()
@@ -152,8 +156,10 @@ def run(numbers: Iterable[int] = range(_TRIALS)) -> Iterator[Row]:
             assert _outcome(line) == "read", command(line)[1]
         shutil.copytree("out", "whole")
         outcomes = Counter(map(_trial, numbers))
+    resource.setrlimit(resource.RLIMIT_AS, uncapped)
     yield Row("Damaged files tried", outcomes.total())
     yield Row("Those that were refused with a message", outcomes["refused"])
+    yield Row("Those that asked for over 5 GB, and said so", outcomes["out of memory"])
     yield Row("Tracebacks", outcomes["traceback"], most=0)
     yield Row("Hangs", outcomes["hang"], most=0)
 

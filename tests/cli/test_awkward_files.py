@@ -207,6 +207,18 @@ def test_netcdf_and_zip(tmp_path, true_heights):
     assert read_layer(tmp_path, "dem.tif", "tile.zip")[0] == true_heights
 
 
+@pytest.mark.parametrize("damage", [lambda data: data[:-4000], lambda data: data[:12] + b"\x70" + data[13:]])
+def test_a_classic_netcdf_file_must_be_whole(tmp_path, damage):
+    with netCDF4.Dataset(tmp_path / "dem.nc", "w", format="NETCDF3_CLASSIC") as file:
+        for axis, start in (("lat", 44), ("lon", -111.2)):
+            file.createDimension(axis, 50)
+            file.createVariable(axis, "f8", [axis])[:] = start + np.arange(50) / 100
+        file.createVariable("z", "f4", ["lat", "lon"])[:] = 1000
+    (tmp_path / "dem.nc").write_bytes(damage((tmp_path / "dem.nc").read_bytes()))
+    with pytest.raises(ft.InputError, match="damaged, or cut short"):
+        read_layer(tmp_path, "dem.tif", "dem.nc")
+
+
 def test_jpeg_2000(tmp_path, true_heights):
     Image.fromarray(np.rint(100 * (HEIGHTS - 900)).astype(np.uint16)).save(tmp_path / "dem.jp2")
     box = GEOTIFF_BOX + write_raster(tmp_path / "one.tif", np.zeros((1, 1), np.uint8), GRID).read_bytes()

@@ -4,6 +4,7 @@ conda-forge's GDAL drivers for them cannot be installed beside both DOLFINx and 
 """
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -38,11 +39,25 @@ def opened_netcdf(path: Path, label: str) -> Iterator[Tile]:
     import netCDF4
 
     with _explained(label):
+        _require_whole(path)
         file = netCDF4.Dataset(path.absolute())
     with file:
         with _explained(label):
             tile = _tile(file, path.name, label)
         yield tile
+
+
+def _require_whole(path: Path) -> None:
+    """Of a classic file, Unidata's library reads a missing end as zeros, and believes any count in the header."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        if file.read(4) in _SIGNATURES[:2]:
+            file.seek(0)
+            try:
+                netcdf_file(file, mmap=True).close()
+            except (ValueError, LookupError, TypeError, OverflowError):
+                raise ValueError("it is damaged, or cut short") from None
 
 
 @contextmanager
