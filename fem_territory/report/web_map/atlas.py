@@ -83,7 +83,7 @@ class Atlas:
     def _ground(self, folder: MapFolder) -> dict[str, Any]:
         solution, area = folder.solution, folder.solution.landscape.area
         fields = {name: folder.field(name, self._cell_m) for name in ("scent", "meetings")}
-        barriers = [shapely.intersection(each.closed_lines, area) for each in solution.landscape.barriers]
+        barriers = [line & area for each in solution.landscape.barriers for line in each.closed_lines]
         ground = {
             "outline": self._paths(paths_of(area)),
             "barriers": self._paths(paths_of(np.array(barriers, object))),
