@@ -207,7 +207,7 @@ def test_netcdf_and_zip(tmp_path, true_heights):
     assert read_layer(tmp_path, "dem.tif", "tile.zip")[0] == true_heights
 
 
-@pytest.mark.parametrize("damage", [lambda data: data[:-4000], lambda data: data[:12] + b"\x70" + data[13:]])
+@pytest.mark.parametrize("damage", [lambda data: data[:-4000], lambda data: data[:44] + b"\x9b" + data[45:]])
 def test_a_classic_netcdf_file_must_be_whole(tmp_path, damage):
     with netCDF4.Dataset(tmp_path / "dem.nc", "w", format="NETCDF3_CLASSIC") as file:
         for axis, start in (("lat", 44), ("lon", -111.2)):

@@ -51,11 +51,17 @@ def _require_whole(path: Path) -> None:
     """Of a classic file, Unidata's library reads a missing end as zeros, and believes any count in the header."""
     from scipy.io import netcdf_file
 
+    class Strict(netcdf_file):
+        def _unpack_int(self) -> int:
+            if (count := int(super()._unpack_int())) < 0 and path.stat().st_size < 2**31:
+                raise ValueError
+            return count
+
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         if file.read(4) in _SIGNATURES[:2]:
             file.seek(0)
             try:
-                netcdf_file(file, mmap=True).close()
+                Strict(file, mmap=True).close()
             except (ValueError, LookupError, TypeError, OverflowError):
                 raise ValueError("it is damaged, or cut short") from None
 
