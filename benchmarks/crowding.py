@@ -105,22 +105,23 @@ def cost(packs: int = 50, size_m: float = 200) -> Iterator[Row]:
         yield Row(f"Crowding {name}, over that", own / seconds[0], most=3)
 
 
-def _covers_gamma(truth: dict[str, float], fixes: Fixes) -> bool:
+def _interval_of_gamma(truth: dict[str, float], fixes: Fixes) -> list[float | None]:
     with objective_for(landscape_of(), packs_at(FITTED_DENS), truth, fixes, 700) as objective:
         best = climb_from(objective, objective.parametrisation, objective.parametrisation.start)
         spread, column = estimate_at(objective, best, fixes)[0], objective.parametrisation.keys.index("gamma")
-        low, high = profile(objective, best, spread.information, column, spread.sandwich.thresholds[column]).interval
-        return low is not None and high is not None and low <= truth["gamma"] <= high
+        return profile(objective, best, spread.information, column, spread.sandwich.thresholds[column]).interval
 
 
 def coverage() -> Iterator[Row]:
-    """The fixes come from a far finer mesh. The reach is fitted too, and an open interval counts as a miss."""
+    """The fixes come from a far finer mesh. The reach is fitted too."""
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for name, truth in TRUTHS.items():
             true = solve(landscape_of(), packs_at(FITTED_DENS), truth, 150)
             studies = [simulated_fixes(true, FIXES, seed) for seed in range(STUDIES)]
-            share = np.mean(list(pool.map(_covers_gamma, [truth] * STUDIES, studies)))
-            yield Row(f"Coverage of gamma in {STUDIES} studies of crowding {name}", 100 * share, "%", least=90)
+            low, high = np.array(list(pool.map(_interval_of_gamma, [truth] * STUDIES, studies)), float).T
+            misses = (truth["gamma"] < low) | (high < truth["gamma"])
+            yield Row(f"Coverage of gamma in {STUDIES} studies of crowding {name}", 100 * np.mean(~misses), "%", 90)
+            yield Row("Intervals with an open end", 100 * np.isnan(low + high).mean(), "%")
 
 
 def pumas() -> Iterator[Row]:

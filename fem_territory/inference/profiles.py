@@ -11,6 +11,7 @@ from .objective import Capped, Objective, bounds_and_scales, is_interior, regula
 
 _POINT_TOLERANCE = 0.02  # in log-likelihood; the gain still expected is added, so the error is far smaller
 _CLOSE = 0.08  # a root of the deviance this near to its target, relatively, is extrapolated to it
+_FAR = 3.0  # a point that drops this many thresholds is checked, and is no start for the next
 _MAX_POINTS, _MAX_FAILURES = 10, 4
 _SURFACE_REACH = 3.0  # standard errors
 _SURFACE_POINTS = 4  # each way; enough for cubics, since the surface is nearly a paraboloid
@@ -109,6 +110,9 @@ def _walk(
         start = last.theta + along / along[column] * (at - last.theta[column])
         try:
             found = maximise(objective, np.where(held, at, start), information, held, _POINT_TOLERANCE)
+            if best.value - found.value > _FAR * threshold and not found.obstacle:
+                # Along a curved ridge the top's curvature no longer holds, and stops the climb too soon.
+                found = maximise(objective, found.theta, None, held, _POINT_TOLERANCE)
             box = (np.where(held, 0, bound - found.theta) for bound in (low, high))
             rest, left = bounded_step(found.curvature, found.gradient, *box)
             drop = max(best.value + best.gain - found.value - found.gain, 1e-12)
@@ -121,7 +125,7 @@ def _walk(
             continue
         slope = -(found.gradient - found.curvature @ rest * (not found.obstacle))[column]
         points.append((at, drop, float(slope)))
-        root, last = np.sqrt(2 * drop), found
+        root, last = np.sqrt(2 * drop), found if drop < _FAR * threshold else last
         further = (target - root) * root / (side * slope) if side * slope > 0 else np.inf
         if abs(root - target) < _CLOSE * target and abs(further) < distance / 2:
             return float(centre + side * min(distance + further, room))

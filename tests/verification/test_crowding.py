@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 
 from fem_territory import NoSolutionError
 from fem_territory.analysis.fit.factory import estimator_for
+from fem_territory.inference.estimate import estimate_at
+from fem_territory.inference.maximise import maximise
+from fem_territory.inference.profiles import profile
 from fem_territory.inference.search import climb_from
 from fem_territory.landscape.barriers import Barrier
 from fem_territory.studyfile.definition import read_definition
@@ -101,6 +104,17 @@ def test_a_fit_with_no_dens_recovers_the_values_and_keeps_the_reach_on_the_mesh(
     assert (np.abs(best.theta - list(truth.values())) < 3 * errors).all()
     assert errors[0] < 0.2
     assert objective.unknowns[1].low == 600
+
+
+def test_a_profile_follows_the_curved_ridge_of_gamma_and_the_reach():
+    """These fixes put the top far along it. A climb from the truth says what the drop is at the interval's end."""
+    packs, truth = packs_at([(0.2, 0.5), (0.75, 0.25), (0.75, 0.75)]), {"kappa": 4.0, "gamma": 0.5, "reach_m": 1200.0}
+    fixes = simulated_fixes(solve(landscape_of(), packs, truth, 150), 300, 2)
+    with objective_for(landscape_of(), packs, truth, fixes, 700) as objective:
+        best = climb_from(objective, objective.parametrisation, objective.parametrisation.start)
+        low, high = profile(objective, best, estimate_at(objective, best, fixes)[0].information, 1, 1.92).interval
+        there = maximise(objective, np.array([4.0, low, 1200.0]), held=np.array([False, True, False]))
+    assert (best.value - there.value, high) == (pytest.approx(1.92, abs=0.1), None)
 
 
 def test_each_pack_settles_on_its_own_side_and_other_states_are_told():
