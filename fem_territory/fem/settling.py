@@ -17,7 +17,8 @@ from .equations import Equations
 from .linear.arnoldi import arnoldi
 from .newton import Newton
 
-_RELAXED_TO = (1e-3, 1e-4, 1e-5, 1e-6)  # the mass that a best answer may still move, in each attempt
+# The mass that a best answer may still move, in each attempt.
+_RELAXED_TO: tuple[float, ...] = (1e-3, 1e-4, 1e-5, 1e-6)
 _MOST_SWEEPS = 1000
 _LONGEST_STEP = 2.0  # in log density
 _FURTHEST = 0.2  # the share of a pack that Newton may move, and still have found the state that it was near
