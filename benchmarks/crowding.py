@@ -134,6 +134,7 @@ def pumas() -> Iterator[Row]:
                 later = study.predict("apollo_gone", fit).changes["score"]
                 yield Row(f"The pumas' later fixes under the forecast of `{fit.name}`", later["forecast"], digits=4)
                 yield Row("Its gain over no change", later["gain"])
+                yield Row("Inside the 95% ranges", 100 * later["inside_95"], "%")
 
 
 def run() -> Iterator[Row]:
