@@ -14,6 +14,7 @@ from .workers import on_workers
 
 T = TypeVar("T")
 
+_SHORT_WAIT_S = 0.01
 _teams: list[Any] = []
 
 
@@ -68,7 +69,9 @@ def on_root(job: Callable[[], T]) -> T:
         require_matching_launcher()
         return job()
     with abort_on_surprise():
-        value, error = comm.bcast(_attempt(job) if comm.rank == 0 else None)
+        outcome = _attempt(job) if comm.rank == 0 else None
+        _rest_until_all_arrive(comm)
+        value, error = comm.bcast(outcome)
     if error is not None:
         raise error
     return value
@@ -114,6 +117,14 @@ def abort_on_surprise() -> Iterator[None]:
             time.sleep(1)  # or the launcher may end the job before it has passed the message on
         comm.Abort(code := 130 if interrupted else 1)
         os._exit(code)  # MPICH's Abort can return before the launcher ends the job
+
+
+def _rest_until_all_arrive(comm: Any) -> None:
+    """MPI waits by spinning, which slows a rank that is drawing or writing on a core that they share."""
+    barrier, start = comm.Ibarrier(), time.monotonic()
+    while not barrier.Test():
+        if (waited := time.monotonic() - start) > _SHORT_WAIT_S:
+            time.sleep(min(waited / 50, _SHORT_WAIT_S))
 
 
 def _attempt(job: Callable[[], Any]) -> tuple[Any, TerritoryError | None]:
