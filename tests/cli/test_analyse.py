@@ -104,6 +104,7 @@ def test_no_statistic_has_two_p_values(raw):
     assert raw.answers["territoriality"]["p_value"] == max(test["p_value"], verdict["rotation"]["p_value"]) > 0.05
 
 
+@pytest.mark.slow
 def test_two_ranks_on_the_written_study_agree_with_workers_on_the_raw_file(raw, tmp_path):
     done = product("analyse", raw.out / "study.toml", "-o", tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr
@@ -160,6 +161,7 @@ def test_a_fold_has_no_say_in_the_map_that_it_scores(tmp_path, monkeypatch):
     assert change[:20].mean() < 0.02 < 0.1 < change[40:].mean()
 
 
+@pytest.mark.slow
 def test_a_killed_analysis_resumes(tmp_path, caplog):
     study = study_in(tmp_path, packs=1)
     command = [sys.executable, "-m", "fem_territory", "analyse", study, "-o", tmp_path / "out"]

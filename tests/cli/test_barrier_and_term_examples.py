@@ -12,6 +12,7 @@ def run(example, folder):
     return runpy.run_path(str(ROOT / "examples" / example / "run.py"))["main"](folder)
 
 
+@pytest.mark.slow
 def test_the_street_gangs_reluctance_is_recovered(tmp_path):
     best, open_city = run("street_gangs", tmp_path).fits
     assert (best.name, best.k) == ("freeways", 3)
@@ -21,6 +22,7 @@ def test_the_street_gangs_reluctance_is_recovered(tmp_path):
     assert "were built into the mesh as barriers" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_term_of_ones_own_is_recovered_and_beats_the_built_in_one(tmp_path):
     best, linear = run("own_term", tmp_path).fits
     assert (best.name, best.k) == ("fading", 4)

@@ -32,6 +32,7 @@ def test_run_passes_on_output_and_exit_code_from_any_folder(tmp_path):
     assert (done.returncode, done.stdout.split(), done.stderr) == (7, [str(tmp_path.resolve()), "OFF"], "")
 
 
+@pytest.mark.slow
 def test_the_wheel_works_away_from_the_source(solved, tmp_path):
     built = launch(sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT)
     assert built.returncode == 0, built.stderr
@@ -105,6 +106,7 @@ def test_a_rerun_replaces_its_own_files_and_no_others(cli, solved, tmp_path):
     assert contents(tmp_path / "foreign/all") == {"map.png": b"mine"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trouble", ["killed compile", "no cache folder"])
 def test_compiling_survives(trouble, solved, tmp_path):
     from fem_territory.core.form_cache import cache_folder

@@ -5,6 +5,8 @@ import os
 import shutil
 import sys
 
+import pytest
+
 from fem_territory.core import form_cache
 from tests.support import launch, product
 
@@ -26,6 +28,7 @@ def test_a_sound_machine_passes_under_its_launcher(tmp_path):
     assert "this job's 2 ranks" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_stale_lock_is_only_a_warning(tmp_path):
     (tmp_path / "libffcx_forms_0.c").touch()
     troubles, is_sound = examined(FEM_TERRITORY_CACHE=tmp_path)
@@ -54,6 +57,7 @@ def test_it_works_without_the_solver_or_a_cache(tmp_path):
     assert "No module named dolfinx" in troubles["solver"]["found"]
 
 
+@pytest.mark.slow
 def test_a_read_only_cache_needs_no_compiler_and_a_damaged_one_mends_itself(tmp_path):
     def trial(cache, **variables):
         return launch(sys.executable, "-c", TRIAL, env=os.environ | {"FEM_TERRITORY_CACHE": str(cache)} | variables)

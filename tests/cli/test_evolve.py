@@ -125,6 +125,7 @@ def test_days_keep_their_length_through_a_flood(cli, tmp_path):
     assert shares[-1] == pytest.approx(2 * math.cos(0.3 * math.pi) / math.pi * math.exp(-0.4 * math.pi**2), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_result(cli, tmp_path):
     options = ["--scenario", "swap", "--start", "dens", "--at", "0.001", "--scent-rate", "20", "--frames", "4"]
     arguments = ["evolve", study_in(tmp_path), *options, "--tolerance", "2e-3", "-o"]
@@ -225,6 +226,7 @@ def test_stability_says_which_start_does_not_get_there(cli, tmp_path):
     assert "the same state" in lines["dens"] and "stopped" in lines["uniform"]
 
 
+@pytest.mark.slow
 def test_the_settling_example(tmp_path):
     run, state = runpy.run_path(ROOT / "examples/settling/run.py")["main"](tmp_path)
     assert run["settling_time_days"] == pytest.approx(75.7, rel=0.02)  # as on a mesh three times finer

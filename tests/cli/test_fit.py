@@ -134,6 +134,7 @@ def test_validation_beats_the_baselines_with_the_true_model_and_joins_the_report
     assert "Validation on held-out fixes" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_report_drops_the_scores_of_a_model_that_was_edited_since(cli, tmp_path):
     def report_after(command, *edits):
         study = write_study(tmp_path, *QUICK, *HOMING, *edits)
@@ -161,6 +162,7 @@ def test_fits_on_other_fixes_or_areas_are_not_compared(cli, ranked, tmp_path):
     assert (refused.code, "cannot be compared" in refused.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one_bootstrap_included(tmp_path):
     study = write_study(tmp_path, *QUICK, ', "prey", "homing"]', "]", MODELS.splitlines()[-1], "fixed = { m = 0.02 }")
     done = product("fit", study, "--bootstrap", 5, "-o", tmp_path, ranks=2)
@@ -187,6 +189,7 @@ def test_a_killed_fit_resumes(tmp_path, caplog):
     assert not list(tmp_path.rglob("*progress*"))
 
 
+@pytest.mark.slow
 def test_slope_distance_and_fitted_classes_are_recovered(tmp_path):
     write_raster(tmp_path / "cover.tif", *sampled(lambda x, y: np.floor(12 * x) % 3 + 5.0 * (y < 9), 24))
     road = shapely.LineString(on_map([(0, 0.5), (1, 0.5)]))
@@ -298,6 +301,13 @@ def test_fitting_needs_fixes(cli, tmp_path):
     assert (done.code, "Add [fixes]" in done.err) == (2, True)
 
 
+def test_the_demo_writes_a_sound_study_of_six_packs(tmp_path):
+    study = ft.Study.load(ft.write_demo(tmp_path))
+    assert study.check()["fixes"]["used"] == 900
+    assert len(study.solve("full").packs) == 6
+
+
+@pytest.mark.slow
 def test_demo_ends_in_a_report_that_finds_the_generating_model(cli, tmp_path):
     assert cli("demo", "-o", tmp_path).code == 0
     assert read_json(tmp_path / "comparison.json")["models"][0]["name"] == "full"

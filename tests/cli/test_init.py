@@ -49,7 +49,7 @@ def test_where_an_edit_is_needed_the_file_is_written_and_the_message_says_which(
 
 
 @pytest.mark.parametrize("header", [("pack", "x", "y"), ("pack", "y", "x")])
-def test_check_draws_the_fixes_on_the_dem_even_where_the_axes_are_swapped(header, cli, folder):
+def test_check_draws_the_fixes_on_the_dem_even_where_the_axes_are_swapped(header, cli, folder, full_pictures):
     study = write_study(folder)
     write_rows(folder / "fixes.csv", [header, *fix_rows()])
     done = cli("check", study)

@@ -7,6 +7,7 @@ import pytest
 from tests.support import ROOT
 
 
+@pytest.mark.slow
 def test_the_example_forecasts_the_true_gains_and_joins_the_report(tmp_path):
     forecast, truth = runpy.run_path(str(ROOT / "examples/pack_loss/run.py"))["main"](tmp_path)
     for name in ("North", "West", "East", "South"):

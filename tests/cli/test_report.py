@@ -275,7 +275,8 @@ def test_many_pictures_shrink_to_fit_the_page():
     assert 12 * len(body) > 10e6 > 5e6 > sum(map(len, with_pictures_within_budget([body] * 12))) > 1e6
 
 
-def test_the_wheel_writes_the_same_report_away_from_the_source(out, tmp_path):
+def test_the_wheel_writes_the_same_report_away_from_the_source(out, tmp_path, full_pictures):
+    ft.write_report(out)
     pip = sys.executable, "-m", "pip"
     assert launch(*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT).returncode == 0
     assert launch(*pip, "install", "--no-deps", "--target", tmp_path / "site", *tmp_path.glob("*.whl")).returncode == 0

@@ -126,6 +126,7 @@ def test_a_centre_several_kernels_and_slope(tmp_path):
     ).items()
 
 
+@pytest.mark.slow
 def test_two_ranks_print_and_write_once(tmp_path):
     done = product("fit-steps", write_tracks(tmp_path, ONE_MODEL), "-o", tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr
@@ -208,6 +209,7 @@ layers = ["elevation", "trees"]
 """
 
 
+@pytest.mark.slow
 def test_the_utah_cougars_alone_and_coupled_beside_the_pde(tmp_path):
     study = tmp_path / "cougars.toml"
     study.write_text(COUGARS.replace("DATA", (real_data() / "utah_cougars").as_posix()))

@@ -20,7 +20,7 @@ def exit_codes(*arguments):
     return [line for line in done.stdout.split() if line.startswith("exit=")], done.stderr
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_packs_shared_among_ranks_give_the_serial_answer(ranks, solved, tmp_path):
     done = product("solve", solved.study, "-o", tmp_path, ranks=ranks)
     assert done.returncode == 0, done.stderr
@@ -100,7 +100,7 @@ def test_no_solution_ends_every_rank_with_3(tmp_path):
 @pytest.mark.parametrize(
     ("rank", "victim"),
     [
-        (1, "fem.assembly.EdgeAssembler.pull_block"),
+        (1, "fem.assembly.EdgeAssembler.coupled_block"),
         (1, "fem.linear.blocks.PackBlocks.multiply"),  # inside PETSc's own loop
         (0, "outputs.model_folder.write_vtu"),
     ],
@@ -122,6 +122,7 @@ ft.Study.load(sys.argv[1]).solve(output=sys.argv[2])
     assert not (tmp_path / "all/summary.json").exists()
 
 
+@pytest.mark.slow
 def test_damaged_files_end_both_ranks_alike(solved, tmp_path):
     script = """
 import shutil, sys

@@ -63,6 +63,7 @@ assert rank_count() == 3
     on_ranks(script, ranks=3)
 
 
+@pytest.mark.slow
 def test_models_and_folds_side_by_side_give_the_serial_results(tmp_path):
     study = write_study(tmp_path, *ONE_PACK, *TWO_MODELS, "size = 400", "size = 800")
     script = """
@@ -82,6 +83,7 @@ study.validate("hill", sys.argv[2])
     assert not list((tmp_path / "out").glob(".*progress*"))
 
 
+@pytest.mark.slow
 def test_a_tolerance_gives_one_mesh_on_any_number_of_ranks(tmp_path):
     study = write_study(tmp_path, "size = 400", "tolerance = 0.0005")
     assert product("solve", study, "-o", tmp_path, ranks=2).returncode == 0

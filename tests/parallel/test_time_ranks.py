@@ -9,6 +9,7 @@ from tests.cli.test_evolve import study_in
 from tests.support import launch, product, read_json
 
 
+@pytest.mark.slow
 def test_a_run_is_the_same_with_the_packs_split_and_then_the_mesh(cli, tmp_path):
     """Three packs are shared out, and the one that the scenario leaves has its mesh split."""
     study = study_in(tmp_path, "[scenarios.flood]", '[scenarios.flood]\nremove = ["Beech", "Cherry"]')
@@ -50,6 +51,7 @@ assert parallel[1] == pytest.approx(serial[1], rel=1e-7)
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_blow_up_ends_every_rank_with_3(tmp_path):
     study = study_in(tmp_path, "m = 0.05", "m = 9", "size = 1000", "size = 2500")
     command = (sys.executable, "-m", "fem_territory", "evolve", study, "-o", tmp_path, "--start", "uniform")

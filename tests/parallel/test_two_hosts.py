@@ -94,6 +94,7 @@ def idle_bytes(across):
     return across("-c", script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("split", "edits"), [("by packs", ()), ("the mesh", ONE_PACK)], ids=["packs", "mesh"])
 def test_two_hosts_give_the_serial_answer(split, edits, across, idle_bytes, tmp_path):
     study = write_study(tmp_path, *edits)

@@ -79,6 +79,7 @@ def test_an_impossible_request_is_refused(mesh, remedy, tmp_path):
         ft.Study.load(write_study(tmp_path, "size = 400", mesh)).solve()
 
 
+@pytest.mark.slow
 def test_a_fit_to_a_tolerance_agrees_with_one_on_a_fine_mesh(tmp_path):
     edits = ['"prey", "homing"]', "]", ", m = 0.05", "", ", alpha_r = 0.8, kappa = 1.5 }", " }\nfixed = { m = 0 }"]
     edits += ["[mesh]", "[fit]\nstarts = 1\nterritoriality = false\n[mesh]"]

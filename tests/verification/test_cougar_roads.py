@@ -29,6 +29,7 @@ fixed = { m = 0 }
 """
 
 
+@pytest.mark.slow
 def test_a_coarse_mesh_finds_the_reluctance_of_one_four_times_as_fine(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(STUDY.replace("DATA", (real_data() / "utah_cougars").as_posix()), encoding="utf-8")

@@ -61,6 +61,7 @@ def test_the_gradient_leaves_a_second_order_remainder(coupling):
         assert errors[0] / errors[1] == pytest.approx(4, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", [6.0, -2.5])
 def test_the_coupling_is_recovered(coupling):
     truth = walkers_with(120, coupling)

@@ -106,6 +106,7 @@ def test_a_fit_with_no_dens_recovers_the_values_and_keeps_the_reach_on_the_mesh(
     assert objective.unknowns[1].low == 600
 
 
+@pytest.mark.slow
 def test_a_profile_follows_the_curved_ridge_of_gamma_and_the_reach():
     """These fixes put the top far along it. A climb from the truth says what the drop is at the interval's end."""
     packs, truth = packs_at([(0.2, 0.5), (0.75, 0.25), (0.75, 0.75)]), {"kappa": 4.0, "gamma": 0.5, "reach_m": 1200.0}

@@ -29,8 +29,8 @@ def test_shared_dens_collapse_past_the_exact_threshold(count, beta):
         on_flat_ground([(0.5, 0.5)] * count, beta=beta, m=0)
 
 
-def test_homing_far_below_the_mesh_is_a_collapse():
-    with pytest.raises(NoSolutionError, match="collapses"):
+def test_homing_far_below_the_mesh_is_too_steep():
+    with pytest.raises(NoSolutionError, match="too steep for a mesh of 400 m"):
         on_flat_ground([(0.5, 0.5)], kappa=5000)
 
 

@@ -88,6 +88,7 @@ def test_a_forecast_starts_from_one_period(fitted, cli):
     assert (forecast.pack_names, forecast.changes["has_intervals"]) == (("Ash",), True)
 
 
+@pytest.mark.slow
 def test_two_ranks_fit_the_same(fitted, tmp_path):
     done = product("fit", fitted[0], "-o", tmp_path, ranks=2)
     assert done.returncode == 0, done.stderr

@@ -17,6 +17,7 @@ def test_banff_likelihoods_match_finite_volumes(model, expected, tolerance):
     assert score.log_likelihood == pytest.approx(expected, abs=tolerance)
 
 
+@pytest.mark.slow
 def test_ovenbirds_in_degrees_solve_and_a_mesh_wider_than_their_ranges_is_flagged():
     path = real_data().parent / "studies/ovenbirds.toml"
     study = ft.Study.load(path)

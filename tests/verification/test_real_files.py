@@ -110,6 +110,7 @@ parameters = {{ beta = 1.5, m = 0, alpha_z = -0.003, alpha_cover = 0.3 }}
     assert likelihood(fixes="awkward/kagwene_nests_lonlat.gpkg") == pytest.approx(clean, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_init_then_fit_says_that_the_gorillas_do_not_segregate(cli, tmp_path):
     data, path = real_data() / "gorillas", tmp_path / "study.toml"
     assert cli("init", data / "elevation.tif", data / "nests.csv", "-o", path).code == 0
@@ -120,6 +121,7 @@ def test_init_then_fit_says_that_the_gorillas_do_not_segregate(cli, tmp_path):
     assert min(pack["area_50_km2"] for pack in summary["packs"].values()) > 1  # no spike at the den
 
 
+@pytest.mark.slow
 def test_banff_fits_reach_the_known_likelihoods_with_no_starting_values(tmp_path):
     lines = (real_data().parent / "studies/banff.toml").read_text().replace("../data", "DATA").splitlines()
     text = "\n".join(line for line in lines if not line.startswith("parameters")) + "\n[fit]\nterritoriality = false"

@@ -33,6 +33,7 @@ remove = ["Red Deer"]
     assert after.changes["packs"]["Bow valley"]["area_95_km2"]["change"] > 0
 
 
+@pytest.mark.slow
 def test_the_neighbours_of_a_central_ovenbird_move_into_its_place(tmp_path):
     study = study_with(tmp_path, "ovenbirds.toml", '\n[scenarios.gone]\nremove = ["WA_Y"]\n', 40)
     after, den = study.predict("gone", study.solve()), np.array([280375, 4869754])

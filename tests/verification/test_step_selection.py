@@ -186,6 +186,7 @@ def test_classes_and_each_animals_own_values_are_recovered():
     assert recovery(fit, truth) > 0.01
 
 
+@pytest.mark.slow
 def test_with_no_true_effect_the_p_values_are_uniform_or_half_on_the_bound():
     found = p_values_without_an_effect(["habitat:food", "homing"], studies=100, steps=150, seed=7)
     assert stats.kstest(found["habitat:food"], "uniform").pvalue > 0.01
