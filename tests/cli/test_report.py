@@ -107,6 +107,8 @@ def read(page, point):
     box, (east, north) = page.locator(".leaflet-relief-pane img").bounding_box(), point
     is_touch = page.evaluate("navigator.maxTouchPoints")
     press = page.touchscreen.tap if is_touch else page.mouse.move
+    if is_touch:
+        page.wait_for_timeout(250)  # Leaflet zooms on any two taps within 200 ms, however far apart
     (last,) = page.locator("#map-place").all_text_contents() or ["nowhere"]
     press(box["x"] + east * box["width"], box["y"] + (1 - north) * box["height"])
     page.locator("#map-place", has_not_text=last).wait_for()  # a tap takes a moment to become a click
