@@ -3,6 +3,7 @@
 To repeat some of the trials, give their numbers: python -m benchmarks.damage 17 4021
 """
 
+import gc
 import gzip
 import logging
 import resource
@@ -140,6 +141,8 @@ def _trial(number: int) -> str:
         signal.setitimer(signal.ITIMER_PROF, 0)
         Path(name).write_bytes(whole)
         shutil.rmtree("new", ignore_errors=True)
+        if number % 100 == 0:  # a command counts on its exit to free what it held, which would add up to the cap
+            gc.collect()
         if line == _REPORT:
             shutil.copytree("whole", "out", dirs_exist_ok=True)
 

@@ -101,6 +101,7 @@ def _value(content: Any, rng: Random) -> Any:
     return content
 
 
+@np.errstate(over="ignore")
 def _archive(data: bytes, rng: Random) -> bytes:
     """Sound as an archive, so that no checksum catches it."""
     arrays = dict(np.load(io.BytesIO(data)))

@@ -1,5 +1,6 @@
 """The command line: parse, call one function, display."""
 
+import atexit
 import gc
 import io
 import os
@@ -53,4 +54,4 @@ def main() -> None:
         print("Error: there is not enough memory. Use a coarser mesh, smaller rasters or fewer fixes.", file=sys.stderr)
         sys.exit(2)
     finally:
-        gc.freeze()  # the last collection would only delay the exit
+        atexit.register(gc.freeze)  # the last collection would only delay the exit

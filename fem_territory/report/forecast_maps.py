@@ -28,8 +28,8 @@ _LOSS_TO_GAIN = LinearSegmentedColormap.from_list(
     [
         (0, "#7f3b08f0"),
         (0.25, "#e08214c8"),
-        (0.5, "#fdb86300"),
-        (0.5, "#b2abd200"),
+        (0.499, "#fdb86300"),
+        (0.501, "#b2abd200"),
         (0.75, "#8073acc8"),
         (1, "#2d004bf0"),
     ],

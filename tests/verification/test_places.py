@@ -98,7 +98,7 @@ def test_sites_are_ranked_and_names_stay_text(analysed):
     traps = geopandas.read_file(analysed.out / "places/traps.gpkg")
     assert set(traps.loc[traps.groupby("place")["share"].idxmax(), "pack"]) == {"Ash", "Beech", "Cherry"}
     spots = traps.geometry.drop_duplicates().to_numpy()
-    assert np.sort(shapely.distance(spots[:, None], spots))[:, 1].min() >= 1500
+    assert np.sort(shapely.distance(spots, spots[:, None]))[:, 1].min() >= 1500
     page = (analysed.out / "report.html").read_text(encoding="utf-8")
     assert (page.count("Use at your places"), "<b>&" in page, "Borders, buffer zones" in page) == (2, False, True)
     assert all(
