@@ -124,15 +124,24 @@ def _joins(mpi: Any, launch: Launch) -> bool:
     if not mpi.Is_initialized():
         if lacks_pmix:
             _forget(_PMIX_PREFIXES)  # or it would abort as it starts, even as a lone process
-        if "ch4:ucx ofi" in library and _spans_hosts(os.environ):
-            # Over UCX, its default, conda-forge's MPICH 5.0.1 never completes a receive from MPI_ANY_SOURCE
-            # that comes from another host, and PETSc hangs on a split mesh.
-            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+        if "ch4:ucx ofi" in library:
+            _avoid_transports_that_hang()
         for name, value in _APART.items():
             os.environ.setdefault(name, value)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # mpi4py's own guess at a mismatch
             mpi.Init_thread()
     return mpi.COMM_WORLD.size > 1 or (launch.processes is None and not lacks_pmix)
+
+
+def _avoid_transports_that_hang() -> None:
+    """Defaults for conda-forge's MPICH 5.0.1."""
+    if _spans_hosts(os.environ):
+        # Over UCX, its default, a receive from MPI_ANY_SOURCE never completes where the sender is on another host,
+        # and PETSc hangs on a split mesh.
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    # Over OFI it prefers libfabric's deprecated sockets provider, with which some starts never finish.
+    # Naming tcp instead would shut out a cluster's faster network.
+    os.environ.setdefault("FI_PROVIDER", "^sockets")
 
 
 def _spans_hosts(environment: Mapping[str, str]) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 
@@ -103,3 +104,15 @@ def test_long_messages_pass_between_user_namespaces(variables, is_lost):
     done = launch("unshare", "-U", "-c", sys.executable, "-c", script, ranks=2, env=os.environ | variables)
     assert done.stdout.count(str(is_lost)) == 2
     assert "UCX" not in done.stdout
+
+
+@pytest.mark.parametrize("chosen", [{}, {"FI_PROVIDER": "tcp;ofi_rxm"}], ids=["by default", "by the user"])
+def test_ofi_passes_over_the_provider_that_hangs_and_keeps_a_users_choice(chosen):
+    script = "from fem_territory.core.parallel import world; world().Barrier()"
+    unchosen = {name: value for name, value in os.environ.items() if name != "FI_PROVIDER"}
+    over_ofi = unchosen | chosen | {"MPIR_CVAR_CH4_NETMOD": "ofi", "MPIR_CVAR_DEBUG_SUMMARY": "1"}
+    done = launch(sys.executable, "-c", script, ranks=2, timeout=60, env=over_ofi)
+    assert done.returncode == 0, done.stderr
+    (provider,) = set(re.findall(r"libfabric provider: (\S+)", done.stdout))
+    assert provider != "sockets"
+    assert not chosen or provider == chosen["FI_PROVIDER"]

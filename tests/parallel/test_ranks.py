@@ -175,8 +175,9 @@ for held in 0, 1:
 
 def test_each_job_is_done_once_where_hosts_have_queues_of_their_own():
     script = """
+from fem_territory.core.parallel import shared_out, world
+assert world().size == 3  # before mpi4py is imported, so that MPI starts as it does for a command
 from mpi4py import MPI
-from fem_territory.core.parallel import shared_out
 assert "MPICH" not in MPI.Get_library_version() or MPI.COMM_WORLD.Split_type(MPI.COMM_TYPE_SHARED).size < 3
 for count in 0, 1, 11:
     done = []
