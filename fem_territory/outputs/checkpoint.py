@@ -23,25 +23,38 @@ Arrays = dict[str, Any]
 
 
 class Checkpoint:
-    """Stages are reused only under the same `digest` of the inputs and the settings."""
+    """Stages are reused only under the same `digest` of the inputs and the settings.
+
+    The files of earlier releases have no checksum, and their digests cannot be made again. Their stages are unchecked.
+    """
 
     def __init__(self, path: Path | None, digest: str) -> None:
         self._path, self._digest = path, digest
-        self._stages: dict[str, Any] = on_root(self._read)
+        self._stages, self._unchecked = on_root(self._read)
         if self._stages:
             log.info("Resuming: %d stages are already done", len(self._stages))
 
     def under(self, *prefix: str) -> Memory:
-        def remember(key: str, kind: type[T], work: Callable[[], T]) -> T:
+        def remember(key: str, kind: type[T], work: Callable[[], T], holds: Callable[[T], bool] | None = None) -> T:
             name = json.dumps([*prefix, key])
             if name not in self._stages:
-                result: Any = work()
+                earlier = self._earlier(name, kind)
+                if holds and earlier is not None and holds(earlier):
+                    log.info("Resuming: an earlier release's %s of %s still holds", key, prefix[-1])
+                    result: Any = earlier
+                else:
+                    result = work()
                 plain = asdict(result) if is_dataclass(result) and not isinstance(result, type) else result
                 self._stages[name] = json.loads(json.dumps(plain, default=np.ndarray.tolist))
                 on_root(self._write)
             return _revived(kind, self._stages[name])
 
         return remember
+
+    def _earlier(self, name: str, kind: type[T]) -> T | None:
+        with suppress(KeyError, TypeError, ValueError, OverflowError):
+            return _revived(kind, self._unchecked[name])
+        return None
 
     def kept(self, *key: str) -> Any:
         return self._stages.get(json.dumps(list(key)))
@@ -85,14 +98,17 @@ class Checkpoint:
         """Teams of ranks and workers that work side by side each keep their own."""
         return sorted(self._path.parent.glob(f"{self._path.name}*")) if self._path else []
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self) -> tuple[dict[str, Any], dict[str, Any]]:
         stages: dict[str, Any] = {}
+        unchecked: dict[str, Any] = {}
         for path in (path for path in self._files() if path.suffix != ".npz"):
             with suppress(OSError, ValueError, KeyError, TypeError, RecursionError):
                 content = json.loads(path.read_bytes())
-                if content["digest"] == self._digest and content["checksum"] == _checksum(content["stages"]):
+                if "checksum" not in content:
+                    unchecked |= content["stages"]
+                elif content["digest"] == self._digest and content["checksum"] == _checksum(content["stages"]):
                     stages |= content["stages"]
-        return stages
+        return stages, unchecked
 
     def _write(self) -> None:
         if self._path:

@@ -62,7 +62,7 @@ def settled_on_a_mesh(
     if numerics.plan.tolerance is None or not needs_solving(problem):
         return problem, numerics, None
     with estimator_for(problem, numerics, stopwatch) as estimator:
-        rough = estimator.search(starts, seed, lambda key, kind, work: remember(f"first {key}", kind, work))
+        rough = estimator.search(starts, seed, lambda key, *rest: remember(f"first {key}", *rest))
     problem = replace(problem, values=estimator.parametrisation.values(rough.best.theta))
     made = [solve_as_asked(part, numerics, stopwatch)[1] for part in problem.parts()]
     return problem, numerics.on(max(made, key=lambda meshes: len(meshes.finest.points))), rough
