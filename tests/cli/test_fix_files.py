@@ -174,6 +174,12 @@ def test_repeats_are_kept_with_a_warning_or_dropped(tmp_path):
     assert_clean(load(tmp_path, CLEAN + "".join(LINES[1:4]), 'repeats = "drop"'), dropped={"repeated": 3})
 
 
+@pytest.mark.parametrize(("key", "is_warned"), [("", True), ('time = "timestamp"', True), ("time = []", False)])
+def test_an_empty_column_of_times_is_named(tmp_path, key, is_warned):
+    warnings = load(tmp_path, "pack,x,y,timestamp\na,502000,4902000,\na,503000,4903000,\n", key).warnings
+    assert any('has no times in "timestamp"' in each for each in warnings) == is_warned
+
+
 def test_doubtful_dates_load_where_time_is_unused_and_are_asked_about_otherwise(tmp_path):
     content = "pack,x,y,timestamp\na,502000,4902000,1.2.22\na,503000,4903000,3.4.22\n"
     assert "no times are used" in load(tmp_path, content).warnings[0]

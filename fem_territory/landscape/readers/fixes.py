@@ -186,7 +186,13 @@ class FixReader:
             return None
         times, doubt = without_rollover(times, pack)
         self.notes.extend(f"{table.path.name}: {listed(headings)} {each}" for each in (*doubts, doubt) if each)
-        return None if np.isnan(times).all() else times
+        if np.isnan(times).all():
+            self.notes.append(
+                f"{table.path.name} has no times in {listed(headings)}. Its fixes then count as independent, so "
+                f"intervals and tests may be far too sure. Fill them in, or set {setting} = [] to use no times."
+            )
+            return None
+        return times
 
 
 def describe_dropped(dropped: Mapping[str, int]) -> str:
