@@ -10,6 +10,7 @@ from ..landscape.fixes import Fixes
 from ..landscape.tracks.track import DAY_S
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_MONTHS = "Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"  # in any locale
 _YEAR_S = 365 * DAY_S
 _LEEWAY_S = 14 * DAY_S  # either side of a day on which all of a period's packs were tracked
 _FEWEST_FIXES, _BRIEFEST_S, _MOST_OF_ITS_OWN = 30, 30 * DAY_S, 0.8
@@ -29,8 +30,14 @@ class Era:
 
     @property
     def name(self) -> str:
-        is_a_year = self.stop - self.start == 12 * _MONTH and self.start.astype(int) % 12 == 0
-        return str(self.start)[:4] if is_a_year else f"{self.start}_{self.stop - _MONTH}"
+        """As "2014", "Feb-Oct 2014" or "Nov 2014-Jan 2016"."""
+        first, last = (day.item() for day in self.days)
+        opening, closing = _MONTHS[first.month - 1], _MONTHS[last.month - 1]
+        if first.year != last.year:
+            return f"{opening} {first.year}-{closing} {last.year}"
+        if (first.month, last.month) == (1, 12):
+            return str(first.year)
+        return f"{opening} {first.year}" if opening == closing else f"{opening}-{closing} {first.year}"
 
     @property
     def days(self) -> list[np.datetime64]:
@@ -62,7 +69,7 @@ def eras_of(fixes: Fixes) -> list[Era]:
 
 def suggest_periods(fixes: Fixes) -> list[str]:
     """A note with lines for a study file that has no periods, where it needs them."""
-    lines = [f"{era.name} = [{era.days[0]}, {era.days[1]}]" for era in eras_of(fixes)]
+    lines = [f'"{era.name}" = [{era.days[0]}, {era.days[1]}]' for era in eras_of(fixes)]
     note = (
         "Packs come and go, yet all share one map. To give each stretch of time its own, add [periods] with these "
         f"lines: {'; '.join(lines)}."

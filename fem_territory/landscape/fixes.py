@@ -16,7 +16,7 @@ from ..core.errors import InputError
 from .landscape import covers
 from .table import Origins, Table, fold
 
-SAME_TIME_S = 30 * 86_400
+_SAME_TIME_S = 30 * 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +95,22 @@ class Fixes:
     def simultaneous(self) -> list[int]:
         """The largest group of packs that were all being tracked at some time, give or take a month."""
         tracks = self.tracks()
-        if self.times is None:
-            return list(tracks)
-        known = [self.times[own][~np.isnan(self.times[own])] for own in tracks.values()]
-        first, last = np.array([times[[0, -1]] if len(times) else (-np.inf, np.inf) for times in known]).T
-        is_present = (first <= first[:, None]) & (last + SAME_TIME_S >= first[:, None])
+        first, last = np.array(list(self._spans.values())).T
+        is_present = (first <= first[:, None]) & (last + _SAME_TIME_S >= first[:, None])
         counts = np.array([len(own) for own in tracks.values()])
         return np.array(list(tracks))[is_present[np.argmax(is_present @ (len(self) + counts))]].tolist()
+
+    def are_simultaneous(self, pack: int, other: int) -> bool:
+        """Whether two packs were both being tracked at some time, give or take a month."""
+        firsts, lasts = zip(self._spans[pack], self._spans[other], strict=True)
+        return max(firsts) <= min(lasts) + _SAME_TIME_S
+
+    @cached_property
+    def _spans(self) -> dict[int, tuple[float, float]]:
+        """The times of each pack's first fix and its last. One without times may have been there throughout."""
+        times = np.full(len(self), np.nan) if self.times is None else self.times
+        known = {pack: times[own][~np.isnan(times[own])] for pack, own in self._tracks.items()}
+        return {pack: (own[0], own[-1]) if len(own) else (-np.inf, np.inf) for pack, own in known.items()}
 
     def thinned(self, seconds: float) -> Self:
         """Each pack's first fix, and then each that comes at least this long after the last one kept."""

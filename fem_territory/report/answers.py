@@ -1,6 +1,6 @@
 """What `answers.json` holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ from ..inference.validation import BEST, Validation, gain_over
 from .leader import familiarity_weight, leader, selecting_model, tied_with
 from .wording.doubts import doubts
 from .wording.forecasts import check_verdicts
+from .wording.nouns import reworded
 from .wording.separation import separation_verdict
 from .wording.verdicts import untested_territoriality, verdicts, warnings_of
 
@@ -34,12 +35,16 @@ def answers_of(
         for name, pack in measures.packs.items()
     }
     warnings = [*doubts(comparison, validation), *warnings_of(comparison, validation), *fit.record["warnings"]]
+
+    def said(texts: Iterable[str]) -> list[str]:
+        return [reworded(text, fit) for text in texts]
+
     return {
         "format_version": FORMAT_VERSION,
         "best": fit.name,
         "tied": tied_with(fit.name, comparison, validation),
-        "verdicts": verdicts(comparison, validation) + check_verdicts(check),
-        "separation": " ".join(separation_verdict(measures)),
+        "verdicts": said(verdicts(comparison, validation) + check_verdicts(check)),
+        "separation": " ".join(said(separation_verdict(measures))),
         "territoriality": {key: test[key] for key in ("p_value", "statement", "by_period") if key in test},
         "held_out": {
             "score": best.floored_score,
@@ -59,5 +64,5 @@ def answers_of(
         "selection": selecting_model(comparison, validation).selection,
         "forecast_check": check,
         "forecasts": dict(forecasts),
-        "warnings": list(dict.fromkeys([*warnings, *further])),
+        "warnings": said(dict.fromkeys([*warnings, *further])),
     }

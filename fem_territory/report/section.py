@@ -18,7 +18,7 @@ from .leader import leader, measures_of
 from .pictures.figures import export, figure_address
 from .tables import Rows
 from .web_map.folders import MapFolder
-from .wording.nouns import of_animals
+from .wording.nouns import reworded, stays_of
 
 TABLES = "tables"
 
@@ -105,11 +105,7 @@ class Report(Page):
     @property
     def stays(self) -> dict[str, Stay]:
         """The leader's packs, each as a pack and its period."""
-        fit = self.leader
-        found = {name: Stay(name) for name in fit.packs}
-        for period in sorted(fit.periods, key=len):
-            found |= {name: Stay(name[: -len(period) - 1], period) for name in found if name.endswith(f"@{period}")}
-        return found
+        return stays_of(self.leader)
 
     @property
     def pack_names(self) -> list[str]:
@@ -120,11 +116,7 @@ class Report(Page):
         return len(self.pack_names)
 
     def reworded(self, text: str) -> str:
-        """Speak of animals where there are no packs, and of "Ranch" in winter where a result has "Ranch@winter"."""
-        for name, stay in self.stays.items():
-            if stay.period:
-                text = text.replace(str(escape(f'"{name}"')), str(escape(f'"{stay.pack}" in {stay.period}')))
-        return of_animals(text, self.pack_names) if self.record["has_lone_animals"] else text
+        return reworded(text, self.leader, lambda name: str(escape(name)))
 
     @property
     def record(self) -> Mapping[str, Any]:

@@ -117,6 +117,7 @@ def _given(file: StudyFile, keys: FixesKeys, fixes: Fixes, frame: DemFrame) -> G
         has_all_packs=has_all_packs,
         dens={} if frame.crs.is_geographic else dens,
         periods=period_of_each(file, fixes) if study.periods else None,
+        has_animals=fixes.are_animals or fixes.animals is not None,
     )
 
 

@@ -10,7 +10,15 @@ from fem_territory.inference.uncertainty.blocks import Blocks, long_blocks
 from fem_territory.inference.validation import contiguous_folds
 from fem_territory.landscape.tracks.decisions import applied
 from fem_territory.landscape.tracks.location_error import too_rough
-from fem_territory.landscape.tracks.screening import STILL, TOO_FAST, TRAVEL, Given, screen, typical_radius_m
+from fem_territory.landscape.tracks.screening import (
+    STILL,
+    TOO_FAST,
+    TRAVEL,
+    TWO_COLLARS,
+    Given,
+    screen,
+    typical_radius_m,
+)
 from fem_territory.landscape.tracks.track import tracks_of
 from fem_territory.landscape.tracks.weights import weighted_by_time
 from synthetic.tracks import DAY_S, HOUR_S, Collar, as_fixes, collar, ranging, resident
@@ -114,6 +122,27 @@ def test_the_range_that_is_shared_with_the_pack_keeps_its_name(rng):
     assert counts(kept) == {"Ash": 500, "leaver from 2022-04-20": 500}
 
 
+def test_a_sparse_collar_is_screened_by_the_days_that_it_spans(rng):
+    own = collar(np.vstack([5 * ranging(rng, 22, crossing_fixes=1), [150 * EAST, 250 * EAST]]), hours=48)
+    assert screened({"Ash": own})[0].dropped == {TRAVEL: 2}
+
+
+def test_a_collar_that_went_onto_an_animal_with_a_smaller_range_is_split(rng):
+    own = collar(2 * ranging(rng, 300)).then(0.8 * ranging(rng, 500) + 10 * EAST, 300)
+    assert sorted(counts(screened({"Ash": own})[0]).values()) == [300, 500]
+
+
+def test_two_collars_under_one_name_are_set_aside_unless_that_is_the_rule(rng):
+    def doubled():
+        one, other = collar(ranging(rng, 400)), collar(ranging(rng, 200) + 9 * EAST)
+        order = np.argsort(times := np.r_[one.times, other.times + 30])
+        return Collar(times[order], np.vstack([one.points, other.points])[order])
+
+    others = {name: collar(ranging(rng, 300) + at * EAST) for name, at in (("Birch", 30), ("Cedar", 60))}
+    assert screened({"Ash": doubled(), **others})[0].dropped == {TWO_COLLARS: 400}
+    assert TWO_COLLARS not in screened({"Ash": doubled()})[0].dropped
+
+
 def test_residents_are_left_whole(rng):
     cut = [screened({"Ash": own})[0].names != ("Ash",) for own in map(resident, [rng] * 20)]
     assert not any(cut)
@@ -146,5 +175,6 @@ def test_periods_hold_packs_that_were_tracked_together(rng):
 
     fixes = tracked(a=(0, 1095), b=(0, 368), c=(0, 360), d=(600, 1095), e=(650, 1095))
     assert [np.flatnonzero(era.has_pack).tolist() for era in eras_of(fixes)] == [[0, 1, 2], [0, 3, 4]]
+    assert [era.name for era in eras_of(fixes)] == ["Mar 2022-Jun 2023", "Jul 2023-Feb 2025"]
     assert eras_of(tracked(a=(0, 1095), b=(20, 1000))) == []
     assert eras_of(tracked(a=(0, 100), b=(0, 100), c=(200, 300), d=(200, 300))) == []

@@ -66,7 +66,8 @@ def measure_ranges(
 ) -> Ranges:
     """Of the packs that have a variation. `best` is the map with familiarity.
 
-    Packs are neighbours where the boxes about their 99% ranges meet, and they have the same one of `periods`.
+    Packs are neighbours where the boxes about their 99% ranges meet, they were tracked at the same time, and they have
+    the same one of `periods`.
     """
     tracks, packs = fixes.tracks(), list(variations)
 
@@ -79,10 +80,12 @@ def measure_ranges(
     boxes = [shapely.box(*one.outline.box) for one in found]
     tree = shapely.STRtree(boxes)
 
+    def are_together(pack: int, other: int) -> bool:
+        return fixes.are_simultaneous(pack, other) and (periods is None or periods[pack] == periods[other])
+
     def beside(index: int) -> tuple[Share, dict[int, _Part]]:
         near = [found[other] for other in sorted(tree.query(boxes[index])) if other != index]
-        together = [other for other in near if periods is None or periods[other.index] == periods[packs[index]]]
-        return _among(best, found[index], together)
+        return _among(best, found[index], [other for other in near if are_together(packs[index], other.index)])
 
     shared, by_pack = dict(zip(packs, each(beside, len(packs)), strict=True)), dict(zip(packs, found, strict=True))
     return Ranges(

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.special import stdtr, stdtrit
 
 from ...core.arrays import Floats
-from ...landscape.fixes import SAME_TIME_S, Fixes, central_place
+from ...landscape.fixes import Fixes, central_place
 from ...landscape.landscape import Landscape
 from ..uncertainty.blocks import Blocks
 from .pair_pressure import PLACEBO_FREEDOM, Responses, dispersions, worst_misfit
@@ -18,6 +18,7 @@ from .turned_pressure import Pressed, TurnedPressure
 
 LEVEL = 0.05
 FEWEST_PLACES = 10  # distinct ones, for a range to have a shape
+FEWEST_INDEPENDENT = 5  # effective fixes. Fewer are a path, and the gaps beside it would pass for avoidance
 SAME_GROUND = 0.8  # an overlap above which two packs have no border
 # The shares of the level that go to the turned pressure and to the clearest pair. The rest is held back, since both
 # err toward avoidance in simulations: neighbours' scores are not independent, and placebos understate some misfit.
@@ -82,12 +83,13 @@ class Neighbourhood:
         self._fixes = fixes.without(fixes.weights <= 0, "no weight")
         self._dens, self._seed, blocks = dens or {}, seed, Blocks.of(self._fixes)
         self._tracks = {fixes.names[pack]: own for pack, own in self._fixes.tracks().items()}
+        self._packs = {name: pack for pack, name in enumerate(fixes.names)}
         self.ranges: dict[str, PolarRange] = {}
         for name, own in self._tracks.items():
-            points, effective_share = self._fixes.points[own], blocks.effective_fixes[name] / len(own)
-            if len(np.unique(points @ np.array([1, 1j]))) >= FEWEST_PLACES:
+            points, effective = self._fixes.points[own], blocks.effective_fixes[name]
+            if len(np.unique(points @ np.array([1, 1j]))) >= FEWEST_PLACES and effective >= FEWEST_INDEPENDENT:
                 weights = self._fixes.weights[own]
-                self.ranges[name] = PolarRange.of(points, weights, blocks.of_fix[own], effective_share, landscape)
+                self.ranges[name] = PolarRange.of(points, weights, blocks.of_fix[own], effective / len(own), landscape)
         self.neighbours = self._neighbours()
 
     @cached_property
@@ -165,15 +167,8 @@ class Neighbourhood:
                     found[names[other]].add(names[one])
         return {name: sorted(others) for name, others in found.items() if others}
 
-    @cached_property
-    def _spans(self) -> dict[str, tuple[float, float]]:
-        times = np.full(len(self._fixes), np.nan) if self._fixes.times is None else self._fixes.times
-        known = {name: times[own][~np.isnan(times[own])] for name, own in self._tracks.items()}
-        return {name: (own[0], own[-1]) if len(own) else (-np.inf, np.inf) for name, own in known.items()}
-
     def _are_together(self, name: str, other: str) -> bool:
-        firsts, lasts = zip(self._spans[name], self._spans[other], strict=True)
-        return name != other and max(firsts) <= min(lasts) + SAME_TIME_S
+        return name != other and self._fixes.are_simultaneous(self._packs[name], self._packs[other])
 
     def _around(self, name: str) -> list[PolarRange]:
         return [self.ranges[other] for other in self.neighbours[name]]

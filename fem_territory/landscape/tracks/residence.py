@@ -15,7 +15,8 @@ _TO_95 = 1.26  # the radius that holds 95% of a normal range, over that which ho
 _EDGE = 1.5  # radii
 _NEAR = 2.5  # radii, within which a fix helps to shape a range
 _APART = 3  # radii, between the centres of two ranges. A resident's seasonal ones can be nearly so far apart
-_SILENCE_S, _APART_AFTER_SILENCE = 90 * DAY_S, 1.5  # after which the collar may be on another animal
+_SILENCE_S = 90 * DAY_S  # after which the collar may be on another animal
+_APART_AFTER_SILENCE = 1.5  # mean radii
 _LAGS, _MIXED = 16, 0.55
 _LASTING_S, _BRIEFEST_S = 14 * DAY_S, 2 * DAY_S
 _WIDEST_CONTEXT = 3
@@ -32,9 +33,14 @@ class Home:
     radius_m: float  # of 95% of the fixes
     seconds: float
 
-    def is_apart_from(self, other: "Home", typical_radius_m: float, radii: float = _APART) -> bool:
+    def is_apart_from(self, other: "Home", typical_radius_m: float) -> bool:
         radius_m = _in_context(max(self.radius_m, other.radius_m), typical_radius_m)
-        return bool(distances(self.centre, other.centre) > radii * radius_m)
+        return bool(distances(self.centre, other.centre) > _APART * radius_m)
+
+    def is_beside(self, other: "Home") -> bool:
+        """Whether the two overlap little, and neither has its centre in the other."""
+        radii = self.radius_m, other.radius_m
+        return bool(distances(self.centre, other.centre) > max(*radii, _APART_AFTER_SILENCE * sum(radii) / 2))
 
 
 def usual_radius_m(track: Track) -> float:
@@ -114,10 +120,10 @@ class _Search:
         """Two that are not apart are one, with all that came between them."""
         for first, earlier in enumerate(homes):
             for last in range(len(homes) - 1, first, -1):
-                is_silent = ((self.silences >= earlier.stop) & (self.silences <= homes[last].start)).any()
-                context_m, radii = (0, _APART_AFTER_SILENCE) if is_silent else (typical_radius_m, _APART)
-                if not earlier.is_apart_from(homes[last], context_m, radii):
-                    whole = self.described(earlier.start, homes[last].stop)
+                later = homes[last]
+                is_silent = ((self.silences >= earlier.stop) & (self.silences <= later.start)).any()
+                if not (earlier.is_beside(later) if is_silent else earlier.is_apart_from(later, typical_radius_m)):
+                    whole = self.described(earlier.start, later.stop)
                     return self.joined([*homes[:first], whole, *homes[last + 1 :]], typical_radius_m)
         return homes
 

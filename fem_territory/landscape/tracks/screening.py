@@ -12,11 +12,12 @@ from ..table import fold
 from .decisions import Decision
 from .mates import Bond, bonds_among
 from .residence import Home, homes_of, usual_radius_m
-from .speeds import too_fast
+from .speeds import in_two_places, too_fast
 from .stillness import never_moves, still_at_end
 from .track import DAY_S, Track, date_of, distances, runs
 
 STILL, TRAVEL, TOO_FAST, ELSEWHERE = "lying still", "travel without a range", "impossible speed", "in another range"
+TWO_COLLARS = "two collars under one name"
 _FEWEST_FIXES = 5
 _SHARED_PERIOD = 0.1  # of a range's fixes
 
@@ -29,6 +30,7 @@ class Given:
     has_all_packs: bool  # so none is added
     dens: Mapping[str, Floats]  # by folded name
     periods: Ints | None  # of each fix
+    has_animals: bool = True  # so a track is one animal's, and not a pack's collars pooled
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,8 @@ class _Stay:
 def screen(tracks: Sequence[Track], typical_radius_m: float, given: Given) -> tuple[list[Decision], list[str]]:
     """The decisions, and a sentence on each two packs that travel together and were left as they were given."""
     decisions, by_pack = list[Decision](), dict[str, list[list[_Stay]]]()
+    if given.has_animals:
+        tracks = _without_two_collars(_long_enough(tracks), decisions)
     for track in _long_enough(tracks):
         stays = list(_stays(track, typical_radius_m, given, decisions))
         by_pack.setdefault(track.pack, []).append(stays)
@@ -102,6 +106,21 @@ def _stays(track: Track, typical_m: float, given: Given, decisions: list[Decisio
         last = math.inf if home is homes[-1] else math.ceil(own.times[-1])
         own = _without_leaps(own if len(own) == len(track) else _without_still_ends(own, decisions), decisions)
         yield _Stay(own, home, first, last, track.pack, not given.has_packs)
+
+
+def _without_two_collars(tracks: list[Track], decisions: list[Decision]) -> list[Track]:
+    """Where half of the tracks or more have several collars, their names are those of packs, and all is well."""
+    stretches = list(map(in_two_places, tracks))
+    if 2 * stretches.count(None) <= len(tracks):
+        return tracks
+    kept = []
+    for track, stretch in zip(tracks, stretches, strict=True):
+        if stretch is None:
+            kept.append(track)
+        else:
+            decisions.append(Decision.setting_aside(track[stretch], TWO_COLLARS, "in two places at once"))
+            kept.append(track[np.r_[: stretch.start, stretch.stop : len(track)]])
+    return kept
 
 
 def _without_still_ends(track: Track, decisions: list[Decision]) -> Track:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from .residence import usual_radius_m
-from .track import Track, distances, from_middle, runs
+from .track import DAY_S, Track, distances, from_middle, runs
 
 _LONGEST_RUN = 3  # of wild fixes
 _FEWEST_STEPS = 20  # to show how far an animal goes in some interval
@@ -12,6 +12,8 @@ _TOO_FAR = 2  # times the 99th percentile of its steps, or twice that where the 
 _NEAR_M = 500
 _OUTSIDE = 2  # radii. A wild fix within the range does it no harm
 _MOST_WILD = 0.1
+_AT_ONCE_S, _ELSEWHERE_M, _NO_ANIMALS_SPEED = 300, 1000, 50  # the last in m/s
+_FEWEST_CLASHES, _CLASHING_SHARE = 20, 0.1  # of the steps in their stretch, which is more than errors would give
 
 
 def too_fast(track: Track) -> Bools:
@@ -36,6 +38,16 @@ def too_fast(track: Track) -> Bools:
             if not is_wild[first - 1 : last + 2].any():
                 is_wild[first : last + 1] = True
     return is_wild if is_wild.mean() <= _MOST_WILD else np.zeros(count, bool)
+
+
+def in_two_places(track: Track) -> slice | None:
+    """The stretch, if any, in which the track is often in two places at once, as when two collars have one name."""
+    steps, seconds = distances(track.places[1:], track.places[:-1]), np.diff(track.times)
+    is_at_once = (seconds <= _AT_ONCE_S) & (track.times[1:] % DAY_S > 0)  # a date alone says nothing
+    clashes = np.flatnonzero(is_at_once & (steps > np.maximum(_ELSEWHERE_M, _NO_ANIMALS_SPEED * seconds)))
+    if len(clashes) < _FEWEST_CLASHES or len(clashes) < _CLASHING_SHARE * np.ptp(clashes):
+        return None
+    return slice(clashes[0], clashes[-1] + 2)
 
 
 def on_a_journey(track: Track, is_far: Bools) -> Bools:

@@ -33,23 +33,23 @@ def weighted_by_time(fixes: Fixes) -> Fixes:
 
 def seconds_of_each(times: Floats) -> Floats:
     """The time that each of one animal's fixes stands for. Fixes with the same time share it."""
-    starts, stops, ties = _spans(times)
+    starts, stops, ties = _spans(times, np.inf)
     return (stops - starts) / ties
 
 
 def _of_pack(tracks: list[Track]) -> Floats:
-    spans = [_spans(track.times) for track in tracks]
+    spans = [_spans(track.times, _LONGEST_S) for track in tracks]
     own = np.concatenate([_evened(stops - starts) / ties for starts, stops, ties in spans])
     starts, stops, ties = map(np.concatenate, zip(*spans, strict=True))
     weights = own * _unshared(starts, stops, ties) / np.average(own * ties, weights=own)
     return np.ones(len(own)) if np.allclose(weights, 1, rtol=_SAME_RATE) else weights
 
 
-def _spans(times: Floats) -> tuple[Floats, Floats, Floats]:
+def _spans(times: Floats, longest_s: float) -> tuple[Floats, Floats, Floats]:
     """When each fix's time starts and stops, and how many fixes have it."""
     moments, of_fix, ties = np.unique(times, return_inverse=True, return_counts=True)
     gaps = np.diff(moments) if len(moments) > 1 else np.ones(1)
-    gaps = np.minimum(gaps, min(_slowest_schedule(gaps), _LONGEST_S))
+    gaps = np.minimum(gaps, min(_slowest_schedule(gaps), longest_s))
     before, after = np.r_[gaps[0], gaps][of_fix], np.r_[gaps, gaps[-1]][of_fix]
     return times - before / 2, times + after / 2, ties[of_fix].astype(float)
 

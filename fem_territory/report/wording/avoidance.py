@@ -1,14 +1,15 @@
 """Whether the packs avoid each other, and whether they meet more or less than by chance, in sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ...core.errors import listed
-from ...inference.hypotheses.avoidance import FEWEST_PLACES, LEVEL, SAME_GROUND, Avoidance, PairAvoidance
+from ...inference.hypotheses.avoidance import LEVEL, SAME_GROUND, Avoidance, PairAvoidance
 from ...inference.hypotheses.meetings import FRESH_DAYS, SHIFT_DAYS, Encounters
 from ...inference.hypotheses.territoriality import PeriodFacts, Territoriality, stored_territoriality
 from ...inference.hypotheses.turned_pressure import POWER, RELATIVE_USES
-from .numbers import figure, p_is, percent
+from ...model.keys import Stay
+from .numbers import figure, joined, p_is, percent
 
 _MOST_NAMED = 3
 _FEWEST_VISITS = 10  # expected, for their ratio to be worth giving
@@ -32,30 +33,50 @@ def stated(stored: Mapping[str, Any]) -> str:
 
 
 def statement(facts: Territoriality) -> str:
-    if facts.by_period[0].period is None:
-        return " ".join(_of_period(facts.by_period[0].avoidance))
-    found = [f"In {each.period}: {' '.join(_of_period(each.avoidance))}" for each in facts.by_period]
-    if (tests := sum(bool(each.avoidance.packs) for each in facts.by_period)) > 1:
+    periods = facts.by_period
+    return " ".join(
+        [*(_of_periods(facts) if periods[0].period else _of_one(periods[0].avoidance)), *_left_out(periods)]
+    )
+
+
+def _of_one(found: Avoidance) -> Iterator[str]:
+    if not found.packs:
+        yield f"The data have no power to test territoriality: {_why_untested(found)}."
+    else:
+        yield from _of_shown(found) if found.is_shown else _of_unshown(found)
+
+
+def _of_periods(facts: Territoriality) -> Iterator[str]:
+    """A period that shows avoidance gets its own account. What the others have in common is said once."""
+    tested = [each for each in facts.by_period if each.avoidance.packs]
+    unshown = [each for each in tested if not each.avoidance.is_shown] if len(tested) > 1 else []
+    if len(tested) > 1:
         verdict = (
             "The packs avoid each other in at least one period"
             if facts.p_value < LEVEL
             else "There is no clear evidence of avoidance in any period"
         )
-        found.insert(0, f"{verdict} ({p_is(facts.p_value)}; every p allows for {tests} periods).")
-    return " ".join(found)
+        yield f"{verdict} ({p_is(facts.p_value)}; every p allows for {len(tested)} periods)."
+    for each in (each for each in facts.by_period if each not in unshown):
+        yield f"In {each.period}: {' '.join(_of_one(each.avoidance))}"
+    by_power: dict[str, list[str]] = {}
+    for each in unshown:
+        by_power.setdefault(_power(each.avoidance), []).append(str(each.period))
+    for power, periods in by_power.items():
+        yield f"In {'every period' if len(periods) == len(facts.by_period) else joined(periods)}, the fixes {power}."
+    if any(share > _NOTABLY_OPEN for each in unshown for share in each.avoidance.open_sides.values()):
+        yield "The test is blind on the sides where a pack has no collared neighbour."
 
 
-def _of_period(found: Avoidance) -> Iterator[str]:
-    if not found.packs:
-        yield f"The data have no power to test territoriality: {_why_untested(found)}."
-        return
-    yield from _of_shown(found) if found.is_shown else _of_unshown(found)
-    for names, reason in (
-        (found.too_few, f"with fewer than {FEWEST_PLACES} distinct fixes"),
-        (found.apart_in_time, "not tracked at the same time as the rest"),
-        (found.apart_in_space, "with no neighbour tracked at the same time"),
-    ):
-        if names:
+def _left_out(periods: Sequence[PeriodFacts]) -> Iterator[str]:
+    reasons = {
+        "too_few": "with too few fixes, or too short a track, to show the shape of a range",
+        "apart_in_time": "not tracked at the same time as the rest",
+        "apart_in_space": "with no neighbour tracked at the same time",
+    }
+    tested = [each for each in periods if each.avoidance.packs]
+    for kind, reason in reasons.items():
+        if names := [str(Stay(name, each.period)) for each in tested for name in getattr(each.avoidance, kind)]:
             yield f"The test leaves out {listed(names)}, {reason}."
 
 
@@ -64,7 +85,7 @@ def _why_untested(found: Avoidance) -> str:
         return "the packs live too far apart to meet"
     if found.apart_in_time:
         return "no two packs were tracked at the same time"
-    return f"no two packs have {FEWEST_PLACES} distinct fixes each" if found.too_few else "only one pack has fixes"
+    return "no two packs have fixes enough to show the shape of a range" if found.too_few else "only one pack has fixes"
 
 
 def _of_shown(found: Avoidance) -> Iterator[str]:
@@ -115,16 +136,7 @@ def _of_unshown(found: Avoidance) -> Iterator[str]:
         )
         return
     yield f"These fixes neither show avoidance nor rule it out ({p_is(found.p_value)})."
-    if found.detectable is None:
-        yield (
-            f"They could have missed even an avoidance that cut use of the neighbours' cores to "
-            f"{_fraction(RELATIVE_USES[-1])}, so this is no sign that they ignore each other."
-        )
-    else:
-        yield (
-            f"They would probably have shown an avoidance that cut use of the neighbours' cores to "
-            f"{_fraction(found.detectable)}, but could have missed a milder one."
-        )
+    yield f"They {_power(found)}."
     if names := [name for name, share in found.open_sides.items() if share > _NOTABLY_OPEN]:
         who = (
             "Every pack has" if len(names) == len(found.packs) else f"{listed(names)} {'have' if names[1:] else 'has'}"
@@ -137,34 +149,43 @@ def _of_unshown(found: Avoidance) -> Iterator[str]:
         )
 
 
-def encounter_verdicts(stored: Mapping[str, Any] | None) -> list[str]:
-    """For each period in which collars ran together, the clearest departures from chance, in either direction."""
-    facts = stored_territoriality(stored)
-    return [
-        (f"In {each.period}: " if each.period else "") + " ".join(_of_counts(each))
-        for each in (facts.by_period if facts else ())
-        if each.encounters
-    ]
-
-
-def _of_counts(facts: PeriodFacts) -> list[str]:
-    clear = sorted((each for each in facts.encounters if each.p_value < LEVEL), key=lambda each: each.p_value)
-    found = [_of_encounters(each) for each in clear[:_MOST_NAMED]]
-    if len(clear) > _MOST_NAMED:
-        found.append(
-            f"In all, {len(clear)} of {len(facts.encounters)} counts of meetings and visits differ from chance."
+def _power(found: Avoidance) -> str:
+    """What fixes that show no avoidance could have shown."""
+    if found.overlap > SAME_GROUND:
+        return "leave no border at which to find avoidance"
+    if found.detectable is None:
+        return (
+            "could have missed even an avoidance that cut use of the neighbours' cores to "
+            f"{_fraction(RELATIVE_USES[-1])}, so this is no sign that they ignore each other"
         )
+    return (
+        "would probably have shown an avoidance that cut use of the neighbours' cores to "
+        f"{_fraction(found.detectable)}, but could have missed a milder one"
+    )
+
+
+def encounter_verdicts(stored: Mapping[str, Any] | None) -> list[str]:
+    """Where collars ran together, the clearest departures from chance, in either direction."""
+    facts = stored_territoriality(stored)
+    counts = [(count, each.period) for each in (facts.by_period if facts else ()) for count in each.encounters]
+    if not counts:
+        return []
+    clear = sorted((each for each in counts if each[0].p_value < LEVEL), key=lambda each: each[0].p_value)
+    found = [_of_encounters(*each) for each in clear[:_MOST_NAMED]]
+    if len(clear) > _MOST_NAMED:
+        found.append(f"In all, {len(clear)} of {len(counts)} counts of meetings and visits differ from chance.")
     if not clear:
         found.append("No pair met, or came upon each other's fresh paths, clearly more or less often than by chance.")
-    visits = [each for each in facts.encounters if each.kind == "visits"]
+    visits = [count for count, _ in counts if count.kind == "visits"]
     if (expected := sum(each.expected for each in visits)) >= _FEWEST_VISITS:
         ratio = sum(each.observed for each in visits) / expected
         found.append(f"Over all pairs, visits to fresh paths were {figure(ratio, 1)} times as many as by chance.")
-    return found
+    return [" ".join(found)]
 
 
-def _of_encounters(count: Encounters) -> str:
+def _of_encounters(count: Encounters, period: str | None) -> str:
     often = f"{'more' if count.observed > count.expected else 'less'} often than by chance"
+    often += f" in {period}" if period else ""
     against = f"against {figure(count.expected, 1)} ({p_is(count.p_value)})"
     if count.kind == "meetings":
         return f"{count.pack} and {count.neighbour} met {often}: on {count.observed:,} days, {against}."

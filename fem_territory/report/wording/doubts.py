@@ -1,6 +1,7 @@
 """What to distrust in the answers, the weightiest first."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from statistics import median
 from typing import NamedTuple
 
 from scipy.special import bdtr
@@ -18,6 +19,7 @@ _MOST_NAMED = 3
 _COVERAGE = 0.90, 0.98
 _POOR_COVERAGE = 0.8  # of one pack, which is told however few its fixes are
 _FEW_EFFECTIVE = 20
+_OUTSIZED, _FEWEST_FOR_TYPICAL = 5, 5  # times the median area, of at least so many ranges
 
 
 class Doubt(NamedTuple):
@@ -38,6 +40,7 @@ def main_doubts(comparison: Comparison, validation: Validation | None) -> Iterat
         yield from _of_scores(fit, validation)
     if measures:
         edges = {name: pack.edge_share for name, pack in measures.packs.items()}
+        yield from _of_outsized_ranges(measures)
         yield from _of_short_tracks(measures)
     else:
         edges = {name: pack["edge_share"] for name, pack in fit.packs.items() if pack["n_fixes"]}
@@ -59,6 +62,20 @@ def _named(names: Iterable[str]) -> str:
 
 def _the_rest(names: list[str]) -> str:
     return f" The same holds of {listed(names[_MOST_NAMED:], len(names))}." if names[_MOST_NAMED:] else ""
+
+
+def _of_outsized_ranges(measures: MapMeasures) -> Iterator[Doubt]:
+    areas = {name: pack.area_95_km2 for name, pack in measures.packs.items() if pack.area_95_km2}
+    if len(areas) < _FEWEST_FOR_TYPICAL:
+        return
+    typical = median(areas.values())
+    if large := sorted((name for name in areas if areas[name] > _OUTSIZED * typical), key=lambda name: -areas[name]):
+        yield Doubt(
+            f"The 95% range of {_named(large)} is over {_OUTSIZED} times the typical {figure(typical)} km², so it may "
+            "be a wanderer's, and no resident's.",
+            "Forays, drift and journeys that return all count toward a range. Look at the picture of the tracks, and "
+            f"set aside under [tracks] whatever you would not count.{_the_rest(large)}",
+        )
 
 
 def _of_short_tracks(measures: MapMeasures) -> Iterator[Doubt]:

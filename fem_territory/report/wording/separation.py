@@ -7,6 +7,7 @@ from .numbers import figure, percent
 
 _TOUCHING = 0.01  # an overlap, from which two packs count as neighbours
 _SEPARATE, _SHARED = 2 / 3, 1 / 3  # of the typical neighbour's time, that is on ground of its own
+_WIDEST = 0.5  # the interval of a share that is worth naming
 
 
 def separation_verdict(measures: MapMeasures | None, subject: str = "The packs") -> list[str]:
@@ -22,10 +23,15 @@ def separation_verdict(measures: MapMeasures | None, subject: str = "The packs")
         lead = "keep to separate ground"
     else:
         lead = "share much of their ground" if typical >= _SHARED else "share most of their ground"
-    (least, pack), (low, high) = packs[0], (figure(end, 2) for end in closest.overlap_interval)
+    found = [
+        f"{subject} {lead}: a typical one spends {percent(typical)} of its time outside its neighbours' 95% ranges."
+    ]
+    if known := [(name, pack) for name, pack in packs if _is_known(pack)]:
+        (least, pack), among = known[0], "Where it is well known, that" if known[0] != packs[0] else "That"
+        found.append(f"{among} share is least for {least}, at {_with_interval(pack)}.")
+    low, high = (figure(end, 2) for end in closest.overlap_interval)
     return [
-        f"{subject} {lead}: a typical one spends {percent(typical)} of its time outside its neighbours' 95% ranges.",
-        f"That share is least for {least}, at {_with_interval(pack)}.",
+        *found,
         f"{' and '.join(closest.packs)} overlap most, by {figure(closest.overlap, 2)} ({low} to {high}), where 0 is "
         "no overlap and 1 is the same range.",
     ]
@@ -33,6 +39,11 @@ def separation_verdict(measures: MapMeasures | None, subject: str = "The packs")
 
 def _share(pack: PackMeasures) -> float:
     return pack.exclusive_share or 0.0
+
+
+def _is_known(pack: PackMeasures) -> bool:
+    low, high = pack.exclusive_interval or (0, 1)
+    return high - low <= _WIDEST
 
 
 def _with_interval(pack: PackMeasures) -> str:

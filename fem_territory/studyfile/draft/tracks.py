@@ -44,7 +44,8 @@ def with_periods(draft: Draft, fixes: Fixes, screened: Screened) -> tuple[Draft,
             decisions += [Decision.setting_aside(part, _TOO_THIN, f"in {era.name}") for part in parts if part]
     note = (
         f"Packs come and go, so the study has {len(eras)} periods, each with its own map: "
-        f"{listed(era.name for era in eras)}. For one map of all the years, remove [periods]."
+        f"{listed(era.name for era in eras)}. They may differ in length and season, which alone can change a range. "
+        "To compare like with like, set their dates under [periods]. For one map of all the years, remove it."
     )
     return with_decisions(draft, decisions, screened.tracks).noting(note), fixes.rows[is_thin]
 
