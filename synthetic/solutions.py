@@ -50,7 +50,7 @@ def solver_for(
 
     meshes = meshes or mesh_landscape(landscape, den_points(packs), size_m)
     with within(MPI.COMM_SELF.Dup()) if is_alone else nullcontext():
-        return Solver(landscape, packs, model_for(values), meshes, SolverSettings(**settings))
+        return Solver(landscape, packs, model_for(values), meshes, SolverSettings(**settings), near=values)
 
 
 def solve(

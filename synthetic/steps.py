@@ -56,4 +56,4 @@ def misfit(points: Floats, use: SpaceUse, pack: str, blocks: int = 6) -> float:
 def recovery(fit: Fit, truth: Values) -> float:
     """The p-value of Wald's joint test that the true values are those estimated."""
     error = np.array([fit.parameters[key] - truth[key] for key in fit.estimated])
-    return chi2(len(truth)).sf(error @ np.linalg.solve(fit.covariance, error))
+    return chi2(len(truth)).sf(error @ np.linalg.solve(np.asarray(fit.uncertainty.matrix), error))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import combinations, starmap
 
 import numpy as np
 
@@ -60,10 +61,10 @@ def _candidate(like: Problem, name: str, terms: tuple[Term, ...]) -> Problem:
 
 
 def _are_neighbours(like: Problem) -> bool:
-    """Whether some period has several packs, and in every one the packs were tracked together."""
+    """Whether some two packs were tracked together, and so were all that lived side by side in one period."""
     each = [part.observed for part in like.parts()]
-    are_together = all(len(fixes.simultaneous()) == len(fixes.tracks()) for fixes in each)
-    return are_together and any(len(fixes.tracks()) > 1 for fixes in each)
+    have_met = (any(starmap(fixes.are_simultaneous, combinations(fixes.tracks(), 2))) for fixes in each)
+    return any(have_met) and not any(fixes.missed_neighbours() for fixes in each)
 
 
 def _social(problem: Problem, held: str, rule: Callable[[Fixes], float]) -> Problem:

@@ -1,6 +1,6 @@
 """Periods for a study of years, in which packs come and go."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -22,11 +22,12 @@ _COST_IF_BRIEF, _BRIEF = 1, 4 * _MONTH
 
 @dataclass(frozen=True, eq=False)
 class Era:
-    """Whole months, and the packs that were tracked together in them for long enough to be mapped."""
+    """Whole months, and the packs that are mapped in them."""
 
     start: np.datetime64
     stop: np.datetime64  # the first month after it
-    has_pack: Bools
+    has_enough: Bools  # the packs that were tracked for long enough
+    has_pack: Bools  # those, less any that was not tracked together with a neighbour
 
     @property
     def name(self) -> str:
@@ -59,12 +60,22 @@ def eras_of(fixes: Fixes) -> list[Era]:
     costs = np.full((steps + 1, steps + 1), np.inf)
     for start in range(steps):
         for stop in range(start + 1, steps + 1):
-            costs[start, stop] = calendar.judged(start, stop)[0]
+            costs[start, stop] = calendar.cost(start, stop)
     price = _COST_OF_AN_ERA
     while len(cuts := _cheapest(costs + price)) - 1 > _MOST_ERAS:
         price *= 1.25
-    eras = [Era(calendar.edges[a], calendar.edges[b], calendar.judged(a, b)[1]) for a, b in pairwise(cuts)]
-    return eras if sum(era.has_pack.sum() > 1 for era in eras) > 1 else []
+    eras = [calendar.era(start, stop) for start, stop in pairwise(cuts)]
+    return [_widened(era, fixes) for era in eras] if sum(era.has_pack.sum() > 1 for era in eras) > 1 else []
+
+
+def _widened(era: Era, fixes: Fixes) -> Era:
+    """With each further pack that is no neighbour of one that it was not tracked with. The best tracked come first."""
+    assert fixes.times is not None
+    during = fixes.without(~(era.holds(fixes.times) & era.has_enough[fixes.pack]), "in another period")
+    tracks, missed, has_pack = during.tracks(), during.missed_neighbours(), era.has_pack.copy()
+    for pack in sorted(tracks, key=lambda pack: -len(tracks[pack])):
+        has_pack[pack] |= not any(has_pack[list(pair)].any() for pair in missed if pack in pair)
+    return replace(era, has_pack=has_pack)
 
 
 def suggest_periods(fixes: Fixes) -> list[str]:
@@ -95,22 +106,28 @@ class _Calendar:
         self.fewest = np.clip(_MOST_OF_ITS_OWN * self.totals, _FEWEST_FIXES / 3, _FEWEST_FIXES)
         self.briefest = np.clip(_MOST_OF_ITS_OWN * (self.last.max(axis=0) - self.first.min(axis=0)), 0, _BRIEFEST_S)
 
-    def judged(self, start: int, stop: int) -> tuple[float, Bools]:
-        """The cost of a period of these steps, and its packs."""
-        steps = slice(start, stop)
-        counts, first, last = (
-            self.counts[steps].sum(axis=0),
-            self.first[steps].min(axis=0),
-            self.last[steps].max(axis=0),
-        )
-        shares, has_pack = counts / self.totals, (counts >= self.fewest) & (last - first >= self.briefest)
+    def era(self, start: int, stop: int) -> Era:
+        """Of these steps, with the most packs that were all tracked at once."""
+        counts, first, last = self._during(start, stop)
+        has_enough = (counts >= self.fewest) & (last - first >= self.briefest)
+        has_pack = has_enough.copy()
+        if has_enough.any():
+            spans = first[has_enough] - _LEEWAY_S, last[has_enough] + _LEEWAY_S
+            has_pack[has_enough] = _most_at_once(*spans, (counts / self.totals)[has_enough])
+        return Era(self.edges[start], self.edges[stop], has_enough, has_pack)
+
+    def cost(self, start: int, stop: int) -> float:
+        has_pack, (counts, first, last) = self.era(start, stop).has_pack, self._during(start, stop)
         if not has_pack.any():
-            return np.inf, has_pack
-        has_pack[has_pack] = _most_at_once(first[has_pack] - _LEEWAY_S, last[has_pack] + _LEEWAY_S, shares[has_pack])
-        first, last = first[has_pack], last[has_pack]
+            return np.inf
+        first, last, lost = first[has_pack], last[has_pack], (counts / self.totals)[~has_pack].sum()
         absent_s = np.maximum(last.max() - first.min() - (last - first) - _FREE_ABSENCE_S, 0)
-        cost = float(_COST_OF_A_LOST_PACK * shares[~has_pack].sum() + _COST_OF_A_YEAR_ABSENT * absent_s.sum() / _YEAR_S)
-        return cost + (_COST_IF_BRIEF if self.edges[stop] - self.edges[start] < _BRIEF else 0), has_pack
+        cost = float(_COST_OF_A_LOST_PACK * lost + _COST_OF_A_YEAR_ABSENT * absent_s.sum() / _YEAR_S)
+        return cost + (_COST_IF_BRIEF if self.edges[stop] - self.edges[start] < _BRIEF else 0)
+
+    def _during(self, start: int, stop: int) -> tuple[Floats, Floats, Floats]:
+        steps = slice(start, stop)
+        return self.counts[steps].sum(axis=0), self.first[steps].min(axis=0), self.last[steps].max(axis=0)
 
 
 def _most_at_once(first: Floats, last: Floats, worth: Floats) -> Bools:

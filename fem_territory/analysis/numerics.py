@@ -81,7 +81,8 @@ class Numerics:
                 from ..fem.solver import Solver
 
             settings = replace(self.settings, mesh_tolerance=self.plan.tolerance, **changes)
-            with Solver(problem.landscape, problem.packs, problem.model, self.meshes, settings, stopwatch) as solver:
+            given = problem.landscape, problem.packs, problem.model, self.meshes
+            with Solver(*given, settings, stopwatch, problem.values) as solver:
                 yield solver
 
 

@@ -168,8 +168,7 @@ def territoriality_of(
     run: Run, problem: Problem, fits: Sequence[Fit], is_wanted: bool, notes: list[str]
 ) -> dict[str, Any] | None:
     """None where it is not wanted. It adds to `notes` where a fit takes packs of different times for neighbours."""
-    each = [part.observed for part in problem.parts()]
-    are_apart = any(len(fixes.simultaneous()) < len(fixes.tracks()) for fixes in each)
+    are_apart = any(part.observed.missed_neighbours() for part in problem.parts())
     if are_apart and any({avoidance.name, crowding.name} & set(fit.terms) for fit in fits):
         notes.append(
             "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "

@@ -16,6 +16,11 @@ def no_stages(key: str, kind: type[T], work: Callable[[], T]) -> T:
     return work()
 
 
+def under(stages: Stages, prefix: str) -> Stages:
+    """The same stages, with keys of their own."""
+    return lambda key, kind, work, /: stages(f"{prefix} {key}", kind, work)
+
+
 class Checkpoints(Protocol):
     """Those of one run."""
 

@@ -39,6 +39,7 @@ class Accuracy:
         changes = coarse[:, :count] - third, state.fine.shape[:, :count] - coarse[:, :count]
         errors = shape - prolong_quadratic(parent, mesh, coarse + parent.prolong(changes[0]) / 3)
         errors -= (errors * masses).sum(axis=1, keepdims=True)  # a constant goes when the density is normalised
+        errors *= space.is_resolved(masses)
         errors /= np.maximum(1, (shape.max(axis=1, keepdims=True) - shape) / DEEP_TAIL)
 
         spreads = np.column_stack([np.abs(each - each.mean(axis=1, keepdims=True)).mean(axis=1) for each in changes])

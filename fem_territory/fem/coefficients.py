@@ -30,6 +30,8 @@ T = TypeVar("T")
 
 
 class _Habitat(NamedTuple):
+    """At all of a mesh's vertices."""
+
     potential: Floats
     log_mobility: Floats
     log_speed: float
@@ -70,8 +72,9 @@ class CoefficientSampler:
         for layer in model.layers:  # read once, and not within the first solve
             self.places.site[layer]
         self._points = [mesh.points[space.vertices] for mesh, space in zip(meshes.levels, spaces, strict=True)]
-        self._vertex_sites = [SampledSite(landscape.layers, points) for points in self._points]
-        self._place_potentials = PlacePotentials(landscape, model, meshes, spaces, self._vertex_sites)
+        self.sites = [_sites(landscape, points, len(spaces[0].ranks.packs)) for points in self._points]  # by mesh
+        self._place_potentials = PlacePotentials(landscape, model, meshes, spaces, self.sites)
+        self._distances: dict[object, Floats] = {}
         self._hat_areas = self._hat_integrals(np.ones(len(quadrature.points)))
         self._habitats: dict[tuple[float, ...], list[_Habitat]] = {}
 
@@ -84,19 +87,20 @@ class CoefficientSampler:
         return on_every_rank(job, self._spaces[0].ranks.comm) if self._model.own_terms else job()
 
     def _sample(self, level: int, packs: tuple[Pack, ...], values: Mapping[str, float]) -> Coefficients:
-        movements = [self._pulls.movement(self._vertex_sites[level], values, pack.name) for pack in packs]
+        space, sites = self._spaces[level], zip(self.sites[level], packs, strict=True)
+        movements = [self._pulls.movement(site, values, pack.name) for site, pack in sites]
         is_shared = len({self._model.habitat_values(values, pack.name) for pack in packs}) == 1
         habitats = [self._habitat(values, pack, len(packs))[level] for pack in (packs[:1] if is_shared else packs)]
         potential, log_mobility, log_speed, channelling = map(np.array, zip(*habitats, strict=True))
+        potential, log_mobility, channelling = map(space.from_mesh_order, (potential, log_mobility, channelling))
         if self._model.place_terms:
-            own = [self._place_potentials.sample(level, values, pack.name) for pack in packs]
-            potential = potential + [each.potential for each in own]
-            log_mobility = log_mobility + [each.log_mobility for each in own]
+            own = self._place_potentials.sample(level, values, [pack.name for pack in packs])
+            potential, log_mobility = potential + own.potential, log_mobility + own.log_mobility
         packs = with_dens(packs, values)
         return Coefficients(
             potential=potential,
             log_mobility=log_mobility,
-            distance=self._distances_m(level, packs) / self._landscape.length_m,
+            distance=self._from_dens(level, packs),
             homing=_rows(movements, "homing"),
             scent_response=_rows(movements, "scent_response") * channelling,
             over_marking=_rows(movements, "over_marking"),
@@ -104,12 +108,18 @@ class CoefficientSampler:
             crowding=_rows(movements, "crowding"),
             reach=_rows(movements, "reach_m") / self._landscape.length_m,
             log_speed=log_speed[:, None],
-            crossings=self._crossings.sample(self._spaces[level], packs, values, log_speed),
+            crossings=self._crossings.sample(space, packs, values, log_speed),
         )
+
+    def _from_dens(self, level: int, packs: tuple[Pack, ...]) -> Floats:
+        """In units of L. Dens seldom move, so the latest are remembered."""
+        key, length_m = (level % len(self._spaces), *(pack.den for pack in packs)), self._landscape.length_m
+        return remembered(self._distances, key, lambda: self._distances_m(level, packs) / length_m, len(self._spaces))
 
     def _distances_m(self, level: int, packs: tuple[Pack, ...]) -> Floats:
         if self._landscape.has_shortest_paths:
-            return np.array([self._meshes.paths.from_den(pack.den)[self._spaces[level].vertices] for pack in packs])
+            space, paths = self._spaces[level], self._meshes.paths
+            return np.array([paths.from_den(pack.den)[space.vertices_of(row)] for row, pack in enumerate(packs)])
         offsets = self._points[level] - den_points(packs)[:, None]
         return np.hypot(offsets[..., 0], offsets[..., 1])
 
@@ -122,31 +132,35 @@ class CoefficientSampler:
         movement = self._model.movement(self.places.site, values, pack.name)
         if np.ptp(movement.potential) == np.ptp(movement.log_mobility) == 0:
             level, speed = (float(np.ravel(each)[0]) for each in (movement.potential, movement.log_mobility))
-            return [
-                _Habitat(np.full(space.owned, level), np.zeros(space.owned), speed, np.ones(space.owned))
-                for space in self._spaces
-            ]
+            counts = (space.vertex_count for space in self._spaces)
+            return [_Habitat(np.full(count, level), np.zeros(count), speed, np.ones(count)) for count in counts]
         potential = np.broadcast_to(movement.potential, len(self._quadrature.points))
         log_conductance = potential + movement.log_mobility
         crowd, flow = (np.exp(np.maximum(each - each.max(), -340)) for each in (potential, log_conductance))
         integrals = map(self._hat_integrals, (crowd, log_conductance, flow, crowd * flow))
         means = []
-        for space, area, capacity, log_conductances, flows, crowded_flows in zip(
-            self._spaces, self._hat_areas, *integrals, strict=True
-        ):
+        for area, capacity, log_conductances, flows, crowded_flows in zip(self._hat_areas, *integrals, strict=True):
             nodal_potential = potential.max() + np.log(capacity / area)
             log_mobility = log_conductances / area - nodal_potential
             # The steady state ignores the mobility's scale, so make it 1 where the animals are.
             log_speed = float(log_mobility @ capacity / capacity.sum())
-            own = space.from_mesh_order
-            channelling = own(crowded_flows / flows * area / capacity)
-            means.append(_Habitat(own(nodal_potential), own(log_mobility - log_speed), log_speed, channelling))
+            channelling = crowded_flows / flows * area / capacity
+            means.append(_Habitat(nodal_potential, log_mobility - log_speed, log_speed, channelling))
         return means
 
     def _hat_integrals(self, values: Floats) -> list[Floats]:
         return self._meshes.restricted(self._quadrature.hat_integrals(values))
 
 
+def _sites(landscape: Landscape, points: Floats, count: int) -> list[SampledSite]:
+    """For each of so many packs, which have their own points or else share them."""
+    if points.ndim == 2:
+        return [SampledSite(landscape.layers, points)] * count
+    return [SampledSite(landscape.layers, own) for own in points]
+
+
 def _rows(movements: list[Movement], part: str) -> Floats:
-    rows = [np.atleast_1d(np.asarray(getattr(movement, part), float)) for movement in movements]
-    return np.array(np.broadcast_arrays(*rows))
+    rows = [getattr(movement, part) for movement in movements]
+    if not any(isinstance(row, np.ndarray) for row in rows):
+        return np.array(rows, float)[:, None]
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, rows)), float)

@@ -118,4 +118,4 @@ class Path:
 
     def _first_marking(self, start: Waypoint) -> float:
         marking = self._coefficients.over_marking * self._newton.equations.sizes * start.density
-        return _FIRST_MARKING / max(self._space.ranks.largest(self._space.ranks.pack_sum(marking)), _FIRST_MARKING)
+        return _FIRST_MARKING / max(self._space.ranks.largest(self._space.pack_sum(marking)), _FIRST_MARKING)

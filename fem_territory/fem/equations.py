@@ -39,7 +39,7 @@ class Equations:
 
     def scent_at(self, density: Floats) -> Scent:
         law = self.coefficients.over_marking, self.coefficients.saturation
-        return steady_scent(self.sizes * density, *law, self.space.ranks.pack_sum)
+        return steady_scent(self.sizes * density, *law, self.space.pack_sum)
 
     def crowding_at(self, density: Floats, coefficients: Coefficients | None = None) -> Crowding:
         return Crowding(self._smoother, self.space, coefficients or self.coefficients, self.sizes, density)
@@ -58,7 +58,7 @@ class Equations:
         return True
 
     def flux_residual(self) -> Floats:
-        return self.space.summed(np.array([self.assembler.residual(state) for state in self._states]))
+        return self.space.summed(np.array(list(map(self.assembler.residual, self._states))).reshape(self.shape[0], -1))
 
     def residual(self) -> Floats:
         residual, pins = self.flux_residual(), self.blocks.pins
@@ -76,6 +76,10 @@ class Equations:
 
     def jacobian_transposed_times(self, weights: Floats) -> Floats:
         return self.blocks.multiply_transposed(weights) + self._coupled.transposed_times(weights)
+
+    def potential_transposed_times(self, weights: Floats) -> Floats:
+        """The gradient of the sum of `weights` times the residual, in each pack's potential."""
+        return self._coupled.transposed_flux_change("potential", self._states, weights)
 
     def close(self) -> None:
         for part in (self._coupled, self._smoother, self.blocks):

@@ -1,6 +1,6 @@
 """The steady PDE as a fit's forward model: its part of log density, with adjoint and tangent solves."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -12,9 +12,9 @@ from ..inference.likelihood.parameters import Parametrisation
 from ..landscape.landscape import covers, den_points
 from ..model.keys import Key
 from ..model.model import with_dens
-from ..model.term import PackOwn
+from ..model.term import PackOwn, Term
 from .nested import NestedState
-from .sensitivity import Sensitivity
+from .sensitivity import Adjoint, Sensitivity
 from .solver import Solver
 
 T = TypeVar("T")
@@ -80,9 +80,11 @@ class SteadyState:
         with solver.solving():
             seeds = zip((_COARSE, _FINE), solver.nested.extrapolation_transposed(np.array(list(weights))), strict=True)
             adjoints = {level: self._sensitivity(level).adjoint(seed, _ADJOINT_TOLERANCE) for level, seed in seeds}
+            for term in self._differentiable:
+                self._add_through_potential(gradient, term, adjoints)
             for group in self._groups():
                 values, steps = self._perturbed(group)
-                by_pack = sum(adjoint(self._residual_change(level, values)) for level, adjoint in adjoints.items())
+                by_pack = sum(each.along(self._residual_change(level, values)) for level, each in adjoints.items())
                 if len(group) == 1:
                     gradient[group] = np.sum(by_pack) / steps
                     continue
@@ -90,6 +92,23 @@ class SteadyState:
                     if (owner := Key.parse(self._parametrisation.keys[column]).owner) in row_of:
                         gradient[column] = np.asarray(by_pack)[row_of[owner]] / step
         return solver.ranks.comm.allreduce(gradient)
+
+    @property
+    def _differentiable(self) -> list[Term]:
+        """The terms that set only a potential of the place, and know its derivatives."""
+        return [term for term in self._solver.model.place_terms if term.derivatives]
+
+    def _add_through_potential(self, gradient: Floats, term: Term, adjoints: Mapping[int, Adjoint]) -> None:
+        solver, values = self._solver, self._parametrisation.values(self._theta)
+        dependence = self._parametrisation.dependence
+        assert term.derivatives
+        for row, pack in enumerate(solver.own_packs):
+            points = np.vstack([solver.sampler.sites[level][row].points for level in adjoints])
+            jacobian = term.derivatives(points, solver.model.values_of(term, values, pack.name)).jacobian
+            slopes = jacobian @ np.concatenate([each.by_potential[row] for each in adjoints.values()])
+            for name, slope in zip(term.parameters, slopes.tolist(), strict=True):
+                for column, share in dependence.get(solver.model.key(name, pack.name), {}).items():
+                    gradient[column] += share * slope
 
     def tangents(self, columns: Sequence[int], is_precise: bool) -> Tangents:
         """Unless they must be precise, they come from the coarser mesh alone."""
@@ -112,13 +131,14 @@ class SteadyState:
         return fine + nested.correction(coarse, fine)
 
     def _groups(self) -> list[list[int]]:
-        """Unknowns that can be perturbed at once, since each is in its own pack's equation and in no other."""
+        """The unknowns that need finite differences. Those that are each in one pack's equation go together."""
         groups: dict[str, list[int]] = {}
         parameters, averaged = self._solver.model.parameters, self._parametrisation.averaged_from
+        known = {name for term in self._differentiable for name in term.parameters}
         for column, key in enumerate(self._parametrisation.keys):
-            name = Key.parse(key).name
-            is_apart = isinstance(parameters.get(name), PackOwn) and key not in averaged
-            groups.setdefault(name if is_apart else key, []).append(column)
+            if (name := Key.parse(key).name) not in known:
+                is_apart = isinstance(parameters.get(name), PackOwn) and key not in averaged
+                groups.setdefault(name if is_apart else key, []).append(column)
         return list(groups.values())
 
     def _perturbed(self, columns: Sequence[int]) -> tuple[dict[str, float], Floats]:

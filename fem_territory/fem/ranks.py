@@ -45,9 +45,9 @@ class RankGrid:
             return items
         return [item for share in self.across_packs.allgather(items) for item in share]
 
-    def largest(self, values: Floats) -> float:
+    def largest(self, values: Floats | Ints) -> float:
         """The largest of any rank's values. A NaN counts as infinite."""
-        peak = float(np.max(values, initial=-np.inf))
+        peak = float(np.max(np.asarray(values, float), initial=-np.inf))
         return float(self.comm.allreduce(np.inf if np.isnan(peak) else peak, MPI.MAX))
 
     def everywhere(self, holds: bool | np.bool_) -> bool:

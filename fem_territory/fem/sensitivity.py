@@ -10,7 +10,7 @@ fix at log u = -60 as it is at the den.
 
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -23,6 +23,18 @@ from .equations import Equations
 from .nested import LevelState
 
 _LEAST_DENSITY = 1e-280
+
+
+class Adjoint(NamedTuple):
+    """Each has a row for each of this rank's packs. All the ranks must add up what they find."""
+
+    multiplier: Floats
+    weights: Floats
+    by_potential: Floats  # the gradient in the potential at each vertex
+
+    def along(self, derivative: tuple[Floats, Floats]) -> Floats:
+        """Each pack's part of the derivative, given a `residual_derivative`."""
+        return -(self.multiplier * derivative[0] + self.weights * derivative[1]).sum(axis=1)
 
 
 class Sensitivity:
@@ -50,19 +62,17 @@ class Sensitivity:
         )
         return self._space.to_mesh_order(log_slope - derivative[1])
 
-    def adjoint(self, weights: Floats, tolerance: float) -> Callable[[tuple[Floats, Floats]], Floats]:
-        """One solve, after which the derivative of the sum of `weights` times the shape is a dot product.
-
-        It comes in parts, one for each of this rank's packs, which all the ranks must add up.
-        """
-        blocks, density, own = self._equations.blocks, self._density, self._space.from_mesh_order(weights)
+    def adjoint(self, weights: Floats, tolerance: float) -> Adjoint:
+        """One solve, for the derivatives of the sum of `weights` times the shape."""
+        blocks, density, own = self._equations.blocks, self._density, self._space.to_mesh_order_transposed(weights)
         scaled = self._gmres(
             lambda y: density * self._equations.jacobian_transposed_times(blocks.solve_transposed(y / density)),
             own,
             tolerance,
         )
         multiplier = blocks.solve_transposed(scaled / density)
-        return lambda derivative: -(multiplier * derivative[0] + own * derivative[1]).sum(axis=1)
+        self._residual_at(self._coefficients)
+        return Adjoint(multiplier, own, -own - self._equations.potential_transposed_times(multiplier))
 
     def _residual_at(self, coefficients: Coefficients) -> Floats:
         self._equations.set_coefficients(coefficients)

@@ -13,9 +13,11 @@ from ..core.errors import listed
 from ..core.parallel import abort_on_surprise, world
 from ..core.progress import Stopwatch
 from ..landscape.landscape import Landscape, Pack, relative_sizes
-from ..meshing.mesh import NestedMeshes
+from ..meshing.mesh import Mesh, NestedMeshes
 from ..meshing.quadratic import QuadraticMesh
+from ..model.keys import Values
 from ..model.model import Model, with_dens
+from ..model.site import SampledSite
 from ..model.terms import crowding
 from ..results.density import normalised_shapes, quadrature_for
 from ..results.diagnostics import Diagnostics
@@ -30,7 +32,8 @@ from .newton import Newton
 from .options import petsc_options, unused
 from .ranks import RankGrid
 from .settings import SolverSettings
-from .space import space_on
+from .space import Space, space_on
+from .windows import DEPTH, depths_of, windowed
 
 _NEWTON_SHARE, _LOOSEST_NEWTON = 1e-3, 1e-5
 
@@ -46,44 +49,66 @@ class Solver:
         meshes: NestedMeshes,
         settings: SolverSettings | None = None,
         stopwatch: Stopwatch | None = None,
+        near: Values | None = None,
     ) -> None:
+        """Given values that are `near` those to be solved for, each pack may be solved on its own ground."""
         self.landscape, self.packs, self.model, self.meshes = landscape, packs, model, meshes
         self._settings, self.stopwatch = settings or SolverSettings(), stopwatch or Stopwatch()
         self.levels: list[Newton] = []
         self.solves = 0
+        self._unused_options = set(self._settings.petsc_options)
         with ExitStack() as resources, abort_on_surprise():
-            self._build(resources)
+            self.ranks = RankGrid(world() or MPI.COMM_SELF, len(packs), self._settings.splits_packs)
+            resources.callback(self.ranks.close)
+            resources.callback(self._close_levels)
+            self.own_packs = tuple(packs[index] for index in self.ranks.packs)
+            with self.stopwatch.stage("read"):
+                self.mesh = QuadraticMesh.over(meshes)
+                self.quadrature = quadrature_for(self.mesh, landscape, model, self._settings.max_quadrature_points)
+            self._build(near, DEPTH)
             self._resources = resources.pop_all()
 
-    def _build(self, resources: ExitStack) -> None:
+    def _build(self, near: Values | None, depth: float) -> None:
         landscape, model, meshes, settings = self.landscape, self.model, self.meshes, self._settings
-        comm = world() or MPI.COMM_SELF
-        self.ranks = RankGrid(comm, len(self.packs), settings.splits_packs)
-        resources.callback(self.ranks.close)
-        self.own_packs = tuple(self.packs[index] for index in self.ranks.packs)
         are_factored = [
             index == 0 or len(mesh.points) < settings.multigrid_from for index, mesh in enumerate(meshes.levels)
         ]
-        spaces = [
-            space_on(mesh, landscape.length_m, self.ranks, self.stopwatch, meshes.barrier_lines, is_factored)
-            for mesh, is_factored in zip(meshes.levels, are_factored, strict=True)
-        ]
+        spaces = self._windowed_spaces(near, depth)
+        if spaces:
+            are_factored = [True] * len(spaces)
+        else:
+            spaces = list(map(self._space_on, meshes.levels, are_factored))
         assembler_for = FormAssembler if settings.assembly == "form" else EdgeAssembler
         with self.stopwatch.stage("compile" if assembler_for is FormAssembler else "solve"):
             assemblers = [assembler_for(space) for space in spaces]
         with self.stopwatch.stage("read"):
-            self.mesh = QuadraticMesh.over(meshes)
-            self.quadrature = quadrature_for(self.mesh, landscape, model, settings.max_quadrature_points)
             self.sampler = CoefficientSampler(landscape, model, meshes, self.quadrature, spaces)
-        self._unused_options = set(settings.petsc_options)
         with self.solving():
             for space, assembler in zip(spaces, assemblers, strict=True):
                 self.levels.append(Newton(Equations(space, assembler, relative_sizes(self.packs)[self.ranks.packs])))
-                resources.callback(self.levels[-1].close)
             for index in np.flatnonzero(~np.array(are_factored)):
                 coarser, finer = (self.levels[at].equations.blocks for at in (index - 1, index))
                 finer.rest_on(coarser, meshes.levels[index - 1].edges)
         self.nested = NestedNewton(meshes, self.levels, bool(model.place_terms), landscape.length_m)
+        self._depth = depth
+
+    def _space_on(self, mesh: Mesh, is_factored: bool = True) -> Space:
+        lines = self.meshes.barrier_lines
+        return space_on(mesh, self.landscape.length_m, self.ranks, self.stopwatch, lines, is_factored)
+
+    def _windowed_spaces(self, near: Values | None, depth: float) -> list[Space] | None:
+        """None where the packs are solved on the whole mesh."""
+        model, meshes, settings = self.model, self.meshes, self._settings
+        is_plain = settings.assembly == "edges" and not meshes.barrier_lines and self.ranks.across_mesh.size == 1
+        if not (settings.uses_windows and model.confines and is_plain and near):
+            return None
+        site = SampledSite(self.landscape.layers, meshes.finest.points)
+        depths = [depths_of(model, near, pack.name, site) for pack in self.own_packs]
+        return windowed(self._space_on, meshes, self.ranks, depths, depth, settings.multigrid_from)
+
+    def _close_levels(self) -> None:
+        while self.levels:
+            self.levels.pop().close()
 
     def __enter__(self) -> Self:
         return self
@@ -129,8 +154,17 @@ class Solver:
 
         `tolerance` loosens Newton's own, from an earlier state.
         """
-
         self.solves += 1
+        state = self._steady_state(values, earlier, persist, tolerance, start)
+        while self.solves == 1 and self.levels[-1].equations.space.spills(state.fine.reached.density):
+            self._close_levels()  # the pack's other terms have pushed it further than its own potential would let it go
+            self._build(values, 2 * self._depth)
+            state = self._steady_state(values, state, persist, tolerance, start)
+        return state
+
+    def _steady_state(
+        self, values: Values, earlier: NestedState | None, persist: bool, tolerance: float, start: Solution | None
+    ) -> NestedState:
         coefficients_on, packs = self._coefficients(values), with_dens(self.packs, values)
         with self.solving():
             if earlier and (warm := self.nested.from_earlier(coefficients_on, packs, earlier, tolerance)):

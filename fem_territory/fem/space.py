@@ -12,7 +12,7 @@ from dolfinx import mesh as dolfinx_mesh
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from ..core.progress import Stopwatch
 from ..meshing.barrier_lines import BarrierLines
 from ..meshing.delaunay import flipped_to_delaunay
@@ -50,6 +50,8 @@ class Space:
     order again.
     """
 
+    batch = 1  # the packs that are assembled and factored as one
+
     def __init__(
         self,
         mesh: Mesh,
@@ -60,6 +62,7 @@ class Space:
         is_factored: bool = True,
     ) -> None:
         self.ranks, self.comm, self.vertex_count = ranks, ranks.across_mesh, len(mesh.points)
+        self.matrix_size = self.vertex_count
         self.is_in_elimination_order = is_factored and self.comm.size == 1
         with stopwatch.stage("mesh"):
             self.mesh = _distribute(mesh, length_m, self.comm)
@@ -128,6 +131,25 @@ class Space:
         vector.scatter_reverse(la.InsertMode.add)
         return vector.array.reshape(-1, len(rows))[: self.owned].T.copy()
 
+    def batches(self, rows: Floats) -> Floats:
+        """With the rows of each batch laid end to end. One row that all the packs share stays one."""
+        return rows if self.batch == 1 else np.broadcast_to(rows, (self.batch, self.owned)).reshape(1, -1)
+
+    def vertices_of(self, row: int) -> Ints:
+        return self.vertices
+
+    def pack_sum(self, values: Floats) -> Floats:
+        """At each vertex, the sum over every pack."""
+        return self.ranks.pack_sum(values)
+
+    def spills(self, density: Floats) -> bool:
+        """Whether any pack reaches beyond the ground that it is solved on."""
+        return False
+
+    def is_resolved(self, masses: Floats) -> Bools | bool:
+        """Where the solution of packs with these masses, in the mesh's order, is that of the whole mesh."""
+        return True
+
     def integral(self, rows: Floats) -> Floats:
         return self.ranks.mesh_sum(rows @ self.volumes)
 
@@ -146,11 +168,14 @@ class Space:
         whole[:, self.vertices] = rows
         return self.ranks.mesh_sum(whole)
 
+    def to_mesh_order_transposed(self, weights: Floats) -> Floats:
+        return self.from_mesh_order(weights)
+
     def peaks(self, rows: Floats) -> tuple[Ints, Ints]:
         """Where rows are largest, as (row, position), for the rows whose largest value this rank owns."""
         best = np.array(self.comm.allgather(rows.max(axis=1, initial=-np.inf)))
         ours = np.flatnonzero(best.argmax(axis=0) == self.comm.rank)
-        return ours, np.array([rows[row].argmax() for row in ours], dtype=int)
+        return ours, rows[ours].argmax(axis=1) if len(ours) else np.empty(0, int)
 
 
 def _distribute(mesh: Mesh, length_m: float, comm: Any) -> Any:

@@ -72,7 +72,7 @@ def _of_parameters(fit: Fit) -> Iterator[Finding]:
         yield Finding.of("on_lower_bound", keys=named)
     for second, first in idle_without(fit.terms).items():
         if {first, second} <= set(fit.estimated) - {*unlimited, *on_bound}:
-            covariance = fit.covariance[fit.estimated.index(first)][fit.estimated.index(second)]
+            covariance = fit.uncertainty.matrix[np.ix_(*([fit.estimated.index(key)] for key in (first, second)))].item()
             correlation = covariance / (fit.standard_errors[first] * fit.standard_errors[second])
             if abs(correlation) > _RIDGE_CORRELATION:
                 yield Finding.of("ridge", first=first, second=second, correlation=correlation)

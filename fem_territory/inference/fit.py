@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.findings import Finding
 from ..core.manifest import note_reading
+from ..core.matrices import Matrix, SparsePlusLowRank, as_arrays, from_arrays
 from ..core.stored import parsed
 from ..core.text_files import write_json
 from ..report.wording.findings import sentences
@@ -23,7 +25,15 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FIT_FILE = "fit.json"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+
+StoredMatrix = list[list[float]] | dict[str, list[Any]]  # its rows, or among many packs its sparse and low-rank parts
+
+
+def stored_matrix(matrix: Matrix) -> StoredMatrix:
+    if isinstance(matrix, SparsePlusLowRank):
+        return {part: values.tolist() for part, values in as_arrays(matrix).items()}
+    return list(matrix.tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +74,7 @@ class Fit(Candidate):
     mesh_error_aic: float
     findings: list[Finding]
     data: dict[str, str] = field(repr=False)  # digests of the fixes, the study area and the mesh
-    covariance: list[list[float]] = field(repr=False)  # of `estimated`, in order
+    covariance: StoredMatrix = field(repr=False)  # of `estimated`, in order
     effective_k: float | None = field(repr=False)  # where the fixes have times
     profiles: dict[str, dict[str, Any]] = field(repr=False)
     surface: dict[str, Any] | None = field(repr=False)
@@ -89,12 +99,13 @@ class Fit(Candidate):
         """The findings, in sentences."""
         return sentences(self.findings)
 
-    @property
+    @cached_property
     def uncertainty(self) -> Covariance:
         """The covariance of the estimates, with its degrees of freedom."""
-        count = len(self.estimated)
+        stored, count = self.covariance, len(self.estimated)
+        matrix = from_arrays(stored) if isinstance(stored, dict) else np.reshape(stored, (count, count))
         freedom = np.array([self.freedom[key] for key in self.estimated], float)
-        return Covariance(tuple(self.estimated), np.reshape(self.covariance, (count, count)), freedom)
+        return Covariance(tuple(self.estimated), matrix, freedom)
 
     @property
     def aicc(self) -> float | None:
@@ -157,13 +168,19 @@ def _whole(fit: Fit) -> Fit:
         "its estimates": len(estimated) == count and all(estimated <= set(each) for each in by_estimate),
         "its values": set(fit.free) <= set(fit.parameters) and all(map(str.strip, fit.parameters)),
         "its intervals": all(len(ends) == 2 for ends in fit.intervals.values()),
-        "its covariance": [len(row) for row in fit.covariance] == [count] * count,
+        "its covariance": _is_square(fit.covariance, count),
         "its counts": fit.n_fixes > 0 and fit.k >= 0 and bool(fit.packs),
         "its digests": {"fixes", "area", "mesh"} <= set(fit.data),
     }.items():
         if not is_sound:
             raise ValueError(f"something is missing from {part}")
     return fit
+
+
+def _is_square(matrix: StoredMatrix, count: int) -> bool:
+    if isinstance(matrix, dict):
+        return len(from_arrays(matrix)) == count
+    return [len(row) for row in matrix] == [count] * count
 
 
 def write_fit(path: Path, fit: Fit) -> None:

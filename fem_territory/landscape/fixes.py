@@ -92,13 +92,19 @@ class Fixes:
         packs, firsts = np.unique(self.pack[order], return_index=True)
         return dict(zip(packs.tolist(), np.split(order, firsts[1:]), strict=False))
 
-    def simultaneous(self) -> list[int]:
-        """The largest group of packs that were all being tracked at some time, give or take a month."""
-        tracks = self.tracks()
-        first, last = np.array(list(self._spans.values())).T
-        is_present = (first <= first[:, None]) & (last + _SAME_TIME_S >= first[:, None])
-        counts = np.array([len(own) for own in tracks.values()])
-        return np.array(list(tracks))[is_present[np.argmax(is_present @ (len(self) + counts))]].tolist()
+    def missed_neighbours(self) -> list[tuple[int, int]]:
+        """The pairs of packs whose ranges meet, but that were not tracked at the same time."""
+        packs = list(self._tracks)
+        pairs = ((packs[first], packs[second]) for first, second in np.argwhere(np.triu(self.are_near(), 1)))
+        return [pair for pair in pairs if not self.are_simultaneous(*pair)]
+
+    def are_near(self) -> Bools:
+        """For each two of the packs that have fixes, whether the circles that hold 95% of them meet."""
+        each = [self.points[own] for own in self._tracks.values()]
+        centres = np.array([np.median(own, axis=0) for own in each])
+        offsets = (np.linalg.norm(own - centre, axis=1) for own, centre in zip(each, centres, strict=True))
+        radii = np.array([np.quantile(own, 0.95) for own in offsets])
+        return np.linalg.norm(centres - centres[:, None], axis=2) <= radii + radii[:, None]
 
     def are_simultaneous(self, pack: int, other: int) -> bool:
         """Whether two packs were both being tracked at some time, give or take a month."""

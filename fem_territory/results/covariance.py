@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtr, stdtridf, stdtrit
 
 from ..core.arrays import Floats, Ints
+from ..core.matrices import Matrix
 
 FIXES, PACKS = "fixes", "packs"  # what the sample is
 MOST_FREEDOM = 1e6  # Student's t is then the normal distribution
@@ -46,7 +47,7 @@ class StandardError(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Covariance:
     keys: tuple[str, ...]
-    matrix: Floats
+    matrix: Matrix
     freedom: Floats  # of each estimate's variance: about the number of blocks of time that bear on it
 
     @classmethod
@@ -56,7 +57,7 @@ class Covariance:
 
     @cached_property
     def standard_errors(self) -> Floats:
-        return np.sqrt(np.diag(self.matrix))
+        return np.sqrt(self.matrix.diagonal())
 
     @cached_property
     def column(self) -> dict[str, int]:
@@ -97,6 +98,6 @@ class Covariance:
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Normal errors of the estimates, as rows. They come in opposite pairs, and so have no bias."""
-        correlation = self.matrix / np.outer(self.standard_errors, self.standard_errors)
+        correlation = np.asarray(self.matrix) / np.outer(self.standard_errors, self.standard_errors)
         half = rng.multivariate_normal(np.zeros(len(self.keys)), correlation, count // 2, method="cholesky")
         return np.vstack([half, -half]) * self.standard_errors

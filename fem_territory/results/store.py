@@ -14,6 +14,7 @@ from pyproj import CRS
 
 from ..core.errors import InputError
 from ..core.manifest import note_reading
+from ..core.matrices import SparsePlusLowRank, as_arrays, from_arrays
 from ..core.stored import parsed
 from ..core.version import __version__
 from ..landscape.barriers import Barrier
@@ -36,7 +37,8 @@ from .upgrade import upgrade
 from .variation import Variation
 
 FILE_NAME = "solution.npz"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_SPARSE = "covariance_"  # before the names of the parts of a large one
 
 
 def write_solution(path: Path, solution: Density, run_folder: Path | None = None) -> None:
@@ -82,7 +84,7 @@ def write_solution(path: Path, solution: Density, run_folder: Path | None = None
     }
     if spread := solution.spread:
         header["spread"] = {"keys": spread.covariance.keys}
-        arrays |= {"covariance": spread.covariance.matrix, "freedom": spread.covariance.freedom}
+        arrays |= _covariance_arrays(spread.covariance)
         for index, name in enumerate(solution.pack_names):
             arrays[f"columns_{index}"], arrays[f"responses_{index}"] = spread.packs[name]
     fields = {f"familiarity_{index}": each.factor for index, each in enumerate(model.familiarity.values())}
@@ -168,12 +170,21 @@ def _fields(
         yield entry["pack"], Window(np.array(entry["bounds"]), values.shape[-2:]), values, entry.get("weight", 1.0)
 
 
+def _covariance_arrays(covariance: Covariance) -> dict[str, Any]:
+    matrix, freedom = covariance.matrix, {"freedom": covariance.freedom}
+    if isinstance(matrix, SparsePlusLowRank):
+        return {_SPARSE + part: values for part, values in as_arrays(matrix).items()} | freedom
+    return {"covariance": matrix} | freedom
+
+
 def _spread(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Spread:
     packs = {
         pack["name"]: Response(arrays[f"columns_{index}"], arrays[f"responses_{index}"])
         for index, pack in enumerate(header["packs"])
     }
-    return Spread(Covariance(tuple(header["spread"]["keys"]), arrays["covariance"], arrays["freedom"]), packs)
+    parts = {name.removeprefix(_SPARSE): arrays[name] for name in arrays if name.startswith(_SPARSE)}
+    matrix = from_arrays(parts) if parts else arrays["covariance"]
+    return Spread(Covariance(tuple(header["spread"]["keys"]), matrix, arrays["freedom"]), packs)
 
 
 def _layers(header: Mapping[str, Any], arrays: Mapping[str, Any], folder: Path, crs: CRS) -> dict[str, Raster]:

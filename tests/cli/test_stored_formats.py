@@ -13,7 +13,7 @@ from fem_territory.outputs.report_folder import stored_validation
 from fem_territory.results import store
 from tests.support import ROOT, read_json, read_rows
 
-SIZES = {1: (7, 24), 2: (7, 24), 3: (14, 60), 4: (14, 60)}  # k, and the fixes
+SIZES = {1: (7, 24), 2: (7, 24), 3: (14, 60), 4: (14, 60), 5: (14, 60)}  # k, and the fixes
 
 
 @pytest.mark.parametrize("version", range(1, max(store.FORMAT_VERSION, fit.FORMAT_VERSION) + 1))
@@ -26,6 +26,14 @@ def test_a_stored_study_solution_and_fit_agree(version, tmp_path):
     )
     again = ft.Study.load(folder / "study.toml").solve(parameters=stored.parameters)
     assert ft.score(again, folder / "fixes.csv").log_likelihood == pytest.approx(stored.log_likelihood, abs=0.2)
+
+
+def test_a_stored_sparse_covariance_is_that_of_its_fit():
+    folder = ROOT / "tests/stored/5"
+    of_fit, of_solution = ft.Fit.load(folder), ft.Solution.load(folder).spread.covariance
+    assert isinstance(of_fit.covariance, dict)
+    assert np.asarray(of_solution.matrix) == pytest.approx(np.asarray(of_fit.uncertainty.matrix))
+    assert of_solution.standard_errors == pytest.approx([of_fit.standard_errors[key] for key in of_fit.estimated])
 
 
 def test_a_stored_validation_keeps_the_best_maps_figures():

@@ -16,7 +16,6 @@ from ...inference.optimiser.search import maximise_or_retreat
 from ...inference.uncertainty.blocks import Blocks
 from ...inference.uncertainty.bootstrap import percentile_intervals
 from ...inference.uncertainty.estimate import Estimate
-from ...inference.uncertainty.sandwich import Sandwich
 from ...landscape.landscape import Landscape
 from ...model.keys import DEN_PARAMETERS
 from ...results.ranges import range_areas_km2
@@ -94,7 +93,7 @@ def refit_wider(fitted: Problem, wider: Landscape, numerics: Numerics) -> WiderF
     with fitter_for(problem, numerics) as fitter:
         best = fitter.search().best
         areas = range_areas_km2(density_of(problem, numerics, fitter.likelihood.evaluate(best.theta)))
-    found = fitter.candidate(best, Sandwich.independent(fitter.parametrisation.keys, best.curvature))
-    physical = found.parameters | model.physical(found.parameters, names, wider.length_m)
+    found = fitter.parameters(best)
+    physical = found | model.physical(found, names, wider.length_m)
     whole_ranges = dict(zip(names, areas[:, 1].tolist(), strict=True))
-    return WiderFit(wider.area_km2, best.value, found.aic, physical, whole_ranges)
+    return WiderFit(wider.area_km2, best.value, 2 * fitter.k - 2 * best.value, physical, whole_ranges)

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch
-from ...core.stages import Stages, no_stages
+from ...core.stages import Stages, no_stages, under
 from ...inference.fit import Candidate
 from ...inference.likelihood.fixes import SEARCH_QUADRATURE_POINTS, FixLikelihood
 from ...inference.likelihood.forward import Forward, NoPde
@@ -18,7 +18,7 @@ from ...inference.likelihood.parameters import Parametrisation, parametrise
 from ...inference.likelihood.periods import JointLikelihood, Period
 from ...inference.optimiser.effort import FINAL, Effort
 from ...inference.optimiser.maximise import Optimum
-from ...inference.optimiser.search import Search, search
+from ...inference.optimiser.search import Search, search, search_by_period
 from ...inference.optimiser.surrogates import CorrectedSurrogate
 from ...inference.uncertainty.sandwich import Sandwich
 from ...meshing.mesh import NestedMeshes
@@ -45,14 +45,18 @@ class Fitter:
     def search(self, starts: int = 1, seed: int = 0, effort: Effort = FINAL, stages: Stages = no_stages) -> Search:
         """Maximise the likelihood, first on a surrogate: without the PDE, or on the coarser meshes."""
         if self.problem.model.confines:  # each range starts beside its fixes, which leaves other starts nothing to find
-            found = search(self.likelihood, self.likelihood.without_pde(), [self.parametrisation.start], effort, stages)
-            return replace(found, reached=[found.best.value + found.best.expected_gain])
+            best = search_by_period(self.likelihood, effort, stages)
+            return Search(best, [best.value + best.expected_gain])
         surrogate = self.coarse or self.likelihood
         return search(self.likelihood, surrogate, self.parametrisation.starts(starts, seed), effort, stages)
 
     def corrected_coarse(self, best: Optimum) -> CorrectedSurrogate | None:
         """For curvatures and profiles. None where the coarser meshes would save little, or would move the optimum."""
-        if not self.coarse or not len(best.theta) or len(self.numerics.meshes.finest.points) < _COARSE_FROM_VERTICES:
+        if (
+            not self.coarse
+            or not best.curvature.size
+            or len(self.numerics.meshes.finest.points) < _COARSE_FROM_VERTICES
+        ):
             return None
         try:
             surrogate = CorrectedSurrogate(self.coarse, best)
@@ -76,18 +80,26 @@ class Fitter:
             return 0
         return 2 * sum(pack.den_source == "fixes" for pack in problem.packs)
 
+    @property
+    def k(self) -> int:
+        """The number of parameters, as AIC counts them."""
+        return len(self.parametrisation.keys) + self.dens_from_fixes + len(self.parametrisation.unidentified)
+
+    def parameters(self, best: Optimum) -> dict[str, float]:
+        """Every value, in the model's order."""
+        values = self.parametrisation.values(best.theta)
+        return {key: values[key] for key in (*self.problem.model.keys(self.problem.pack_names), *values)}
+
     def candidate(self, best: Optimum, sandwich: Sandwich) -> Candidate:
         model, unknowns, keys = self.problem.model, self.parametrisation.unknowns, self.parametrisation.keys
-        values = self.parametrisation.values(best.theta)
-        order = dict.fromkeys([*model.keys(self.problem.pack_names), *values])
         return Candidate(
             name=model.name,
             terms=[term.name for term in model.terms],
-            parameters={key: values[key] for key in order},
+            parameters=self.parameters(best),
             estimated=keys,
             lower_bounds={unknown.key: float(unknown.low) for unknown in unknowns if np.isfinite(unknown.low)},
             log_likelihood=best.value,
-            k=len(keys) + self.dens_from_fixes + len(self.parametrisation.unidentified),
+            k=self.k,
             inflation=dict(zip(keys, sandwich.inflation.tolist(), strict=True)),
             freedom=dict(zip(keys, sandwich.covariance.freedom.tolist(), strict=True)),
         )
@@ -111,7 +123,8 @@ def fitter_for(
         def likelihood_on(own: NestedMeshes) -> JointLikelihood:
             periods = []
             for part, unknowns, columns, fixes in parts:
-                forward = stack.enter_context(forward_model(part, numerics.on(own), stopwatch, most_points))
+                start = replace(part, values=unknowns.values(unknowns.start))
+                forward = stack.enter_context(forward_model(start, numerics.on(own), stopwatch, most_points))
                 likelihood = FixLikelihood.of(part.landscape, part.model, part.observed, unknowns, forward, most_points)
                 periods.append(Period(likelihood, columns, fixes))
             return JointLikelihood(parametrisation, periods)
@@ -147,7 +160,7 @@ def settled_on_a_mesh(
     if numerics.plan.tolerance is None or not problem.needs_pde:
         return problem, numerics, None
     with fitter_for(problem, numerics, stopwatch) as fitter:
-        rough = fitter.search(starts, seed, stages=lambda key, *rest: stages(f"first {key}", *rest))
+        rough = fitter.search(starts, seed, stages=under(stages, "first"))
     problem = fitter.fitted(rough.best.theta)
     made = [solve_as_asked(part, numerics, stopwatch)[1] for part in problem.parts()]
     return problem, numerics.on(max(made, key=lambda meshes: len(meshes.finest.points))), rough

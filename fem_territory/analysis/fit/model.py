@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ...core.errors import NoSolutionError
 from ...core.progress import Stopwatch, log
 from ...core.stages import Stages
@@ -163,7 +165,9 @@ def _ridge(fitter: Fitter, estimate: Estimate, stages: Stages) -> Surface | None
     inflation = float(estimate.sandwich.inflation[list(columns)].mean())
     log.info("Fitting %s: the surface over beta and m", fitter.problem.model.name)
     try:
-        work = partial(surface, fitter.coarse or fitter.likelihood, best, estimate.information, columns, inflation)
+        work = partial(
+            surface, fitter.coarse or fitter.likelihood, best, np.asarray(estimate.information), columns, inflation
+        )
         return stages("surface", Surface, work)
     except NoSolutionError:  # the coarser meshes cannot hold this optimum
         return None

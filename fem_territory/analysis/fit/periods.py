@@ -6,7 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...inference.fit import Fit
+from ...core.matrices import principal
+from ...inference.fit import Fit, stored_matrix
 from ...model.keys import Key, Stay
 
 T = TypeVar("T")
@@ -47,7 +48,7 @@ def fit_during(fit: Fit, stays: Mapping[str, Stay], period: str, data: dict[str,
         fit,
         **parts,
         estimated=[keys[fit.estimated[column]] for column in columns],
-        covariance=np.reshape(fit.covariance, (len(fit.estimated),) * 2)[np.ix_(columns, columns)].tolist(),
+        covariance=stored_matrix(principal(fit.uncertainty.matrix, np.array(columns, int))),
         log_likelihood=sum(entry["log_likelihood"] for entry in packs.values()),
         n_fixes=sum(entry["n_fixes"] for entry in packs.values()),
         k=len(columns) + len(parts["unidentified"]) + of_dens,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ...core.arrays import Floats
 from ...core.findings import as_findings
 from ...inference.contrasts import contrasts
 from ...inference.findings import findings
-from ...inference.fit import Candidate, Fit
+from ...inference.fit import Candidate, Fit, stored_matrix
 from ...inference.goodness import edge_share, unvisited_share
 from ...inference.population import FEWEST_FIXES, Measure, Trait, cautions, population
 from ...inference.score import Score, score_fixes
@@ -20,7 +19,6 @@ from ...inference.selection import selection, strengths
 from ...inference.uncertainty.blocks import Blocks, long_blocks
 from ...inference.uncertainty.packs import Uncertainty
 from ...inference.uncertainty.range_intervals import log_area_slopes, overlap_intervals
-from ...inference.uncertainty.sandwich import inverse
 from ...landscape.fixes import Fixes
 from ...model.term import PackOwn
 from ...results.covariance import PACKS
@@ -57,7 +55,7 @@ def stored_fit(
         mesh_error_aic=fitted.mesh_error_aic,
         findings=as_findings(solution.warnings),
         data=data,
-        covariance=estimate.covariance.matrix.tolist(),
+        covariance=stored_matrix(estimate.covariance.matrix),
         effective_k=_effective_k(fitted),
         profiles={key: asdict(each) for key, each in estimate.profiles.items()},
         surface=asdict(fitted.ridge) if fitted.ridge else None,
@@ -147,11 +145,12 @@ def _territories(fitted: Fitted, ranges: HomeRanges, score: Score, area_slopes: 
         packs[pack.name] = entry | {"edge_share": edge_share(ranges, index)}
     names, stays = solution.pack_names, list(map(model.stay, solution.pack_names))
     are_few = len({stay.pack for stay in stays}) < 5
+    who, when = (np.unique(np.array(each, str), return_inverse=True)[1] for each in zip(*stays, strict=True))
+    is_listed = (when == when[:, None]) & ((overlaps[0] >= _LEAST_OVERLAP) | are_few)
+    is_listed |= who == who[:, None]  # how far it keeps its range from one period to another
     pairs = [
         {"packs": [names[a], names[b]], "overlap": float(overlaps[0, a, b]), "interval": overlaps[1:, a, b].tolist()}
-        for a, b in combinations(range(len(names)), 2)
-        if stays[a].pack == stays[b].pack  # how far it keeps its range from one period to another
-        or (stays[a].period == stays[b].period and (overlaps[0, a, b] >= _LEAST_OVERLAP or are_few))
+        for a, b in np.argwhere(np.triu(is_listed, 1)).tolist()
     ]
     return {"packs": packs, "overlaps": sorted(pairs, key=lambda pair: -pair["overlap"])}
 
@@ -166,7 +165,7 @@ def _units(problem: Problem, candidate: Candidate) -> dict[str, dict[str, Any]]:
 def _influential(fitted: Fitted, score: Score) -> list[dict[str, Any]]:
     """The fixes whose removal would move the estimates furthest, in standard errors for independent fixes."""
     fixes, scores = fitted.problem.observed, fitted.linear.scores
-    naive, shifts = inverse(fitted.estimate.information), np.empty(len(fixes))
+    naive, shifts = fitted.estimate.sandwich.naive, np.empty(len(fixes))
     for pack, own in fixes.tracks().items():
         columns = fitted.linear.columns[pack]
         rows = scores[own][:, columns].toarray()

@@ -26,7 +26,7 @@ class Region:
     def of(cls, fit: Fit) -> "Region":
         """As far out as the fit's own 95% intervals go, by Student's t."""
         rooms = {fit.estimated.index(key): fit.parameters[key] - low for key, low in fit.lower_bounds.items()}
-        return cls.around(fit.uncertainty.matrix, fit.uncertainty.typical_quantile, rooms)
+        return cls.around(np.asarray(fit.uncertainty.matrix), fit.uncertainty.typical_quantile, rooms)
 
     @classmethod
     def around(cls, covariance: Floats, radius: float, rooms: Mapping[int, float]) -> "Region":

@@ -64,7 +64,7 @@ class Era:
 
     @contextmanager
     def dynamics(self, clock: Clock) -> Iterator["Dynamics"]:
-        with self.numerics.solver(self.problem, multigrid_from=math.inf) as solver:
+        with self.numerics.solver(self.problem, multigrid_from=math.inf, uses_windows=False) as solver:
             from ...fem.time.dynamics import dynamics_of
 
             with dynamics_of(solver, self.problem.values, clock.scent_rate, self.pace) as dynamics:

@@ -40,17 +40,17 @@ C = TypeVar("C", bound=Coupling)
 
 
 class PackStates:
-    """What an assembler needs of each pack, under one set of coefficients."""
+    """What an assembler needs of each batch of packs, under one set of coefficients."""
 
     def __init__(self, space: Space, assembler: Assembler, coefficients: Coefficients) -> None:
         self._space, self._assembler, self._coefficients = space, assembler, coefficients
-        self._distance, self._log_mobility = map(space.with_ghosts, (coefficients.distance, coefficients.log_mobility))
+        self._distance, self._log_mobility = map(self._batches, (coefficients.distance, coefficients.log_mobility))
         self._plain_habitats: list[object] = []
 
     def at(self, density: Floats, couplings: Sequence[Coupling]) -> list[PackState]:
-        coefficients, with_ghosts = self._coefficients, self._space.with_ghosts
+        coefficients = self._coefficients
         pulls, potentials = ([each.field for each in couplings if each.part == part] for part in ("pull", "potential"))
-        pull = with_ghosts(sum(pulls, np.broadcast_to(coefficients.homing, density.shape)))
+        pull = self._batches(sum(pulls, np.broadcast_to(coefficients.homing, density.shape)))
         if potentials:
             habitats = self._habitats(sum(potentials, coefficients.potential))
         else:
@@ -59,16 +59,19 @@ class PackStates:
             PackState(
                 own, pull[pack], self._distance[pack], habitats[pack % len(habitats)], coefficients.crossings[pack]
             )
-            for pack, own in enumerate(with_ghosts(density))
+            for pack, own in enumerate(self._batches(density))
         ]
 
     def with_density(self, states: Sequence[PackState], density: Floats) -> list[PackState]:
         """The same states with the couplings frozen."""
-        return [replace(each, density=own) for each, own in zip(states, self._space.with_ghosts(density), strict=True)]
+        return [replace(each, density=own) for each, own in zip(states, self._batches(density), strict=True)]
 
     def _habitats(self, potential: Floats) -> list[object]:
-        potential = self._space.with_ghosts(potential)
+        potential = self._batches(potential)
         return list(map(self._assembler.habitat, potential, np.broadcast_to(self._log_mobility, potential.shape)))
+
+    def _batches(self, rows: Floats) -> Floats:
+        return self._space.batches(self._space.with_ghosts(rows))
 
 
 class CoupledBlocks(Generic[C]):
@@ -83,10 +86,13 @@ class CoupledBlocks(Generic[C]):
         """`scales` multiply each pack's blocks."""
         self._couplings = couplings
         for part in dict.fromkeys(each.part for each in couplings):
-            if part not in self._by_part:
-                self._by_part[part] = self._like.twin()
-            blocks: Iterator[Floats] = (self._assembler.coupled_block(part, state) for state in states)
-            self._by_part[part].set(blocks if scales is None else map(np.multiply, scales, blocks))
+            self._set(part, states, scales)
+
+    def _set(self, part: Part, states: Sequence[PackState], scales: Floats | None = None) -> None:
+        if part not in self._by_part:
+            self._by_part[part] = self._like.twin()
+        blocks: Iterator[Floats] = (self._assembler.coupled_block(part, state) for state in states)
+        self._by_part[part].set(blocks if scales is None else map(np.multiply, scales, blocks))
 
     def times(self, density_change: Floats) -> Floats | float:
         """The change in the net flux that comes through the couplings."""
@@ -98,6 +104,11 @@ class CoupledBlocks(Generic[C]):
     def flux_change(self, part: Part, field_change: Floats) -> Floats:
         """The next call overwrites it."""
         return self._by_part[part].multiply(field_change)
+
+    def transposed_flux_change(self, part: Part, states: Sequence[PackState], weights: Floats) -> Floats:
+        """Of any part, whether or not a coupling sets it. The next call overwrites it."""
+        self._set(part, states)
+        return self._by_part[part].multiply(weights, transposed=True)
 
     def close(self) -> None:
         for matrices in self._by_part.values():

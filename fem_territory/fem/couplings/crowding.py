@@ -13,6 +13,8 @@ from ..coefficients import Coefficients
 from ..linear.factors import PackMatrices
 from ..space import Space
 
+Reaches = tuple[float, ...]  # of a batch of packs
+
 _SPARE_FACTORS = 1  # for a fit's nudge of a reach
 _EASINGS = 12
 
@@ -26,21 +28,22 @@ class Smoother:
 
     def __init__(self, space: Space, assembler: Assembler) -> None:
         self._space, self._assembler = space, assembler
-        self._factored: dict[float, PackMatrices] = {}
+        self._factored: dict[Reaches, PackMatrices] = {}
 
     def smoothed(self, rows: Floats, reaches: Floats) -> Floats:
         return self.solve(self._space.volumes * rows, reaches)
 
     def solve(self, rows: Floats, reaches: Floats) -> Floats:
         """The matrix is symmetric, so this is its own transpose."""
-        lengths = reaches.ravel().tolist()
+        batch, found = self._space.batch, np.empty(rows.shape)
+        lengths = list(map(tuple, reaches.reshape(-1, batch).tolist()))
         self._factor(list(dict.fromkeys(lengths)))
-        found = np.empty(rows.shape)
-        for own, row, reach in zip(found, rows, lengths, strict=True):
-            own[:] = self._factored[reach].solve(row[None])[0]
+        for first, own in zip(range(0, len(rows), batch), lengths, strict=True):
+            found[first : first + batch] = self._factored[own].solve(rows[first : first + batch])
         return found
 
-    def _factor(self, reaches: list[float]) -> None:
+    def _factor(self, reaches: list[Reaches]) -> None:
+        space, pattern = self._space, self._assembler.pattern
         for reach in reaches:
             if reach in self._factored:
                 self._factored[reach] = self._factored.pop(reach)
@@ -48,8 +51,9 @@ class Smoother:
             if len(self._factored) >= len(reaches) + _SPARE_FACTORS:
                 matrix = self._factored.pop(next(iter(self._factored)))
             else:
-                matrix = PackMatrices.on(self._space, self._assembler.pattern, 1, options_prefix=None)
-            matrix.set([reach**2 * self._laplacian()], self._space.volumes)
+                matrix = PackMatrices.on(space, pattern, space.batch, options_prefix=None)
+            by_row = np.repeat(reach, len(space.global_rows) // space.batch)
+            matrix.set([by_row[pattern[0]] ** 2 * self._laplacian()], space.volumes)
             matrix.factor()
             self._factored[reach] = matrix
 
@@ -94,11 +98,11 @@ class Crowding:
         if ranks.largest(-self._gamma) > 0:
             return rise / (1 + self.depth)
         weighted = self._sizes * density
-        resistance, pushed = 1 + ranks.pack_sum(self._gamma * weighted), ranks.pack_sum(weighted * rise)
+        resistance, pushed = 1 + space.pack_sum(self._gamma * weighted), space.pack_sum(weighted * rise)
         piled = pushed / resistance
         for _ in range(_EASINGS):
-            displaced = self._gamma * ranks.mesh_sum(density @ (space.volumes * piled))[:, None]
-            piled = (pushed + ranks.pack_sum(displaced.T @ weighted)) / resistance
+            displaced = self._gamma * space.integral(density * piled)[:, None]
+            piled = (pushed + space.pack_sum(displaced * weighted)) / resistance
         return rise - self._gamma * piled
 
     @property
@@ -118,4 +122,4 @@ class Crowding:
         return min(self.depth, ranks.largest(self._gamma) * ranks.largest(self._use))
 
     def _of_others(self, rows: Floats) -> Floats:
-        return self._space.ranks.pack_sum(rows) - rows
+        return self._space.pack_sum(rows) - rows

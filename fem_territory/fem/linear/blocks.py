@@ -129,16 +129,16 @@ class PackBlocks:
         """log u at the steady state of the matrices as last factored. NaN where u is not positive."""
         with np.errstate(invalid="ignore", divide="ignore"):
             log_density = np.log(self.response.array)
-        for pack, density in enumerate(self.response.array):
+        for at, density in enumerate(self.response.batches):
             if not self.by_density.are_factors_exact or self._is_too_deep(density):
-                log_density[pack] = self._rescaled_solve(pack)
+                log_density[at * self.space.batch :][: self.space.batch] = self._rescaled_solve(at)
         return log_density
 
-    def _rescaled_solve(self, pack: int) -> Floats:
+    def _rescaled_solve(self, batch: int) -> Floats:
         """Solve for u over its last estimate, again and again, until the deepest tails are in range."""
-        matrix, work = self.by_density.matrices[pack].copy(), Rows(3, self.space)
+        matrix, work = self.by_density.matrices[batch].copy(), Rows(3 * self.space.batch, self.space)
         factor, (leak, ratio, inverse) = Factor(matrix, self.space), work.vectors
-        work.array[0], values = self._leak[pack], work.array[1]
+        work.batches[0], values = self.space.batches(self._leak)[batch], work.batches[1]
         log_density = np.zeros(len(values))
         for _ in range(100):
             factor.renew()
@@ -147,14 +147,15 @@ class PackBlocks:
                 break
             np.maximum(values, _DEEPEST, out=values)
             log_density += np.log(values)
-            work.array[2] = 1 / values
+            work.batches[2] = 1 / values
             matrix.diagonalScale(inverse, ratio)
         factor.close()
         matrix.destroy()
         work.close()
         with np.errstate(invalid="ignore", divide="ignore"):
             log_density += np.log(values)
-        return log_density - np.log(self.space.integral(np.exp(log_density[None])))
+        rows = log_density.reshape(self.space.batch, -1)
+        return rows - np.log(self.space.integral(np.exp(rows)))[:, None]
 
     def _is_too_deep(self, density: Floats) -> bool:
         lowest = min(self.space.comm.allgather(density.min(initial=np.inf)))

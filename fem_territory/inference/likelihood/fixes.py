@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from ...core.arrays import Floats, Ints
+from ...core.matrices import Matrix, assembled
 from ...landscape.fixes import Fixes
 from ...landscape.landscape import Landscape
 from ...model.keys import Key
 from ...model.model import Model
-from ...model.term import OfEllipse
 from ...model.terms import OUTLIER_SHARE
 from ...results.density import quadrature_for
 from ...results.points import Places
@@ -41,8 +41,8 @@ class Linearisation:
     informations: Sequence[Floats]  # Fisher's, of each pack's fixes, in those unknowns
 
     @property
-    def information(self) -> Floats:
-        return summed(map(InColumns, self.columns, self.informations), self.scores.shape[1])
+    def information(self) -> Matrix:
+        return assembled(zip(self.columns, self.informations, strict=True), self.scores.shape[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,14 +104,14 @@ class FixLikelihood:
     def tangent_columns(self, is_precise: bool) -> list[int]:
         """The unknowns whose effect on s is worked out, at a linear solve each.
 
-        A pack's ellipse acts almost wholly through its own potential, so it is always left out. So is every other
-        potential in a search, where the model confines the packs and s is small beside it.
+        Where the model confines the packs, a pack's own values in its potential act almost wholly through that, so
+        they are always left out. So is every other value of a potential in a search, since s is small beside it.
         """
-        model, skipped = self.model, {OUTLIER_SHARE}
-        skipped |= {name for name, parameter in model.parameters.items() if isinstance(parameter, OfEllipse)}
-        if model.confines and not is_precise:
-            potentials = (term for term in model.terms if term.may_set_potential and not term.pulls)
-            skipped |= {name for term in potentials for name in term.parameters}
+        model, potentials = self.model, set[str]()
+        if model.confines:
+            terms = (term for term in model.terms if term.may_set_potential and not term.pulls)
+            potentials = {name for term in terms for name in term.parameters}
+        skipped = {OUTLIER_SHARE, *(potentials.intersection(model.per_pack) if is_precise else potentials)}
         return [column for column, key in enumerate(self.parametrisation.keys) if Key.parse(key).name not in skipped]
 
 
@@ -124,11 +124,11 @@ class FixEvaluation:
         self.value = sum(self._gather(lambda pack, _: pack.value))
 
     def gradient(self) -> Floats:
-        direct = self._summed(self._gather(lambda pack, _: pack.direct_gradient()))
+        direct = summed(self._gather(lambda pack, _: pack.direct_gradient()), len(self.theta))
         return direct + self.state.adjoint(pack.field_gradient() for pack in self._packs)
 
-    def curvature(self) -> Floats:
-        return self._summed(self._gather(PackEvaluation.curvature, self._tangents(is_precise=False)))
+    def curvature(self) -> Matrix:
+        return assembled(self._gather(PackEvaluation.curvature, self._tangents(is_precise=False)), len(self.theta))
 
     def score_sums(self, group_of: Ints, count: int) -> Floats:
         """The gradient of each of so many groups of fixes, with s following only the unknowns that a search needs."""
@@ -198,9 +198,6 @@ class FixEvaluation:
     def _of_every_pack(self, rows: Floats) -> Floats:
         return np.array(self.likelihood.forward.gather(lambda: list(rows)))
 
-    def _summed(self, parts: Sequence[InColumns]) -> Floats:
-        return summed(parts, len(self.theta))
-
     def _score_matrix(self, scores: Sequence[InColumns]) -> csr_array:
         pairs = list(zip(self.likelihood.packs, scores, strict=True))
         rows = np.concatenate([np.repeat(pack.fixes, len(own.columns)) for pack, own in pairs])
@@ -210,10 +207,8 @@ class FixEvaluation:
 
 
 def summed(parts: Iterable[InColumns], count: int) -> Floats:
-    """Vectors or matrices over some of the unknowns each, as one over all `count` of them."""
-    parts = list(parts)
-    dimensions = parts[0].values.ndim
-    total = np.zeros((count,) * dimensions)
+    """Vectors over some of the unknowns each, as one over all `count` of them."""
+    total = np.zeros(count)
     for columns, values in parts:
-        total[np.ix_(*[columns] * dimensions)] += values
+        total[columns] += values
     return total

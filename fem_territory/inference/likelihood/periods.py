@@ -3,13 +3,14 @@
 A study without periods has just one.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import coo_array
 
 from ...core.arrays import Floats, Ints
+from ...core.matrices import Matrix, assembled
 from ...model.keys import Values
 from ...model.model import Model
 from .fixes import FixEvaluation, FixLikelihood, Linearisation, summed
@@ -68,10 +69,18 @@ class JointLikelihood:
         pairs = zip(self.periods, likelihoods, strict=True)
         return replace(self, periods=[replace(period, likelihood=likelihood) for period, likelihood in pairs])
 
-    def summed(self, arrays: Iterable[Floats]) -> Floats:
-        """The periods' vectors or matrices over their own unknowns, as one over all."""
-        pairs = zip(self.periods, arrays, strict=True)
-        return summed((InColumns(period.columns, array) for period, array in pairs), len(self.unknowns))
+    @property
+    def is_separable(self) -> bool:
+        """Whether no two periods share an unknown."""
+        return sum(len(period.columns) for period in self.periods) == len(self.unknowns)
+
+    def summed(self, vectors: Iterable[Floats]) -> Floats:
+        """The periods' vectors over their own unknowns, as one over all."""
+        return summed(map(InColumns, (period.columns for period in self.periods), vectors), len(self.unknowns))
+
+    def assembled(self, matrices: Iterable[Matrix]) -> Matrix:
+        """The same of matrices."""
+        return assembled(zip((period.columns for period in self.periods), matrices, strict=True), len(self.unknowns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +94,10 @@ class JointEvaluation:
         return sum(part.value for part in self.parts)
 
     def gradient(self) -> Floats:
-        return self._summed(FixEvaluation.gradient)
+        return self.likelihood.summed(part.gradient() for part in self.parts)
 
-    def curvature(self) -> Floats:
-        return self._summed(FixEvaluation.curvature)
+    def curvature(self) -> Matrix:
+        return self.likelihood.assembled(part.curvature() for part in self.parts)
 
     def score_sums(self, group_of: Ints) -> Floats:
         """The gradient of each group of fixes, as a row. The groups are numbered from 0."""
@@ -118,6 +127,3 @@ class JointEvaluation:
             columns=[period.columns[own] for period, part in pairs for own in part.columns],
             informations=[information for part in parts for information in part.informations],
         )
-
-    def _summed(self, derivative: Callable[[FixEvaluation], Floats]) -> Floats:
-        return self.likelihood.summed(map(derivative, self.parts))

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.matrices import M, Matrix, plus_diagonal
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Evaluation(Protocol):
 
     def gradient(self) -> Floats: ...
 
-    def curvature(self) -> Floats:
+    def curvature(self) -> Matrix:
         """Minus the Hessian or an approximation to it, such as Fisher's information. It is never indefinite."""
 
 
@@ -62,7 +63,7 @@ def is_destabilising(unknowns: Sequence[Unknown]) -> Bools:
     return np.array([unknown.is_destabilising for unknown in unknowns], bool)
 
 
-def regularised(information: Floats, unknowns: Sequence[Unknown]) -> Floats:
+def regularised(information: M, unknowns: Sequence[Unknown]) -> M:
     """The information, made invertible where the data say nothing of an unknown, as of m while beta is 0."""
-    floor = 1e-6 / bounds_and_scales(unknowns)[2] ** 2 + 1e-10 * np.diag(information)
-    return (information + information.T) / 2 + np.diag(floor)
+    floor = 1e-6 / bounds_and_scales(unknowns)[2] ** 2 + 1e-10 * information.diagonal()
+    return plus_diagonal(information, floor)

@@ -20,5 +20,5 @@ def without_each_group(best: JointEvaluation, groups: Ints) -> dict[int, Floats]
     sums, shares = best.score_sums(group_of), np.bincount(group_of) / len(groups)
     sums -= np.outer(shares, sums.sum(axis=0))  # what is left of the gradient is no group's doing
     curvature = regularised(best.curvature(), unknowns)
-    steps = (bounded_step((1 - share) * curvature, -own, *box)[0] for own, share in zip(sums, shares, strict=True))
+    steps = (bounded_step(curvature, -own / (1 - share), *box)[0] for own, share in zip(sums, shares, strict=True))
     return {label: theta + step for label, step in zip(labels.tolist(), steps, strict=True)}

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.errors import NoSolutionError
+from ...core.matrices import Matrix, SparsePlusLowRank, plus_low_rank
 from ...core.progress import log
 from ..likelihood.protocol import Likelihood, bounds_and_scales, is_destabilising, regularised
 from .box import bounded_step
@@ -37,7 +38,7 @@ class Optimum:
     theta: Floats
     value: float
     gradient: Floats
-    curvature: Floats
+    curvature: Floats  # empty among so many unknowns that it is quicker to work out again than to keep
     expected_gain: float  # what one more step would add, where it converged
     stop: Stop = Stop.CONVERGED
     failure: str = ""  # the solver's last message, where it met values with no steady state
@@ -50,7 +51,7 @@ class Optimum:
 def maximise(
     likelihood: Likelihood,
     start: Floats,
-    curvature: Floats | None = None,
+    curvature: Matrix | None = None,
     held: Bools | None = None,
     effort: Effort = FINAL,
 ) -> Optimum:
@@ -76,7 +77,7 @@ def maximise(
         log.debug("log L = %.2f", value)
         step, gain = bounded_step(curvature, gradient, low - theta, high - theta)
         if gain < tolerance:
-            return Optimum(theta, value, gradient, curvature, gain)
+            return Optimum(theta, value, gradient, kept(curvature), gain)
         reach = _BOX * (np.abs(theta) + scale)
         ceiling = np.minimum(reach, headroom)
         if (step < -reach).any() or (step > ceiling).any():
@@ -113,10 +114,15 @@ def maximise(
 
     gain = bounded_step(curvature, gradient, low - theta, high - theta)[1]
     if gain < max(tolerance, _KINK):
-        return Optimum(theta, value, gradient, curvature, gain)
+        return Optimum(theta, value, gradient, kept(curvature), gain)
     if failures:
-        return Optimum(theta, value, gradient, curvature, 0.0, Stop.NO_SOLUTION, failures[-1])
-    return Optimum(theta, value, gradient, curvature, 0.0, stop)
+        return Optimum(theta, value, gradient, kept(curvature), 0.0, Stop.NO_SOLUTION, failures[-1])
+    return Optimum(theta, value, gradient, kept(curvature), 0.0, stop)
+
+
+def kept(curvature: Matrix) -> Floats:
+    """As an `Optimum` holds it."""
+    return np.empty((0, 0)) if isinstance(curvature, SparsePlusLowRank) else curvature
 
 
 def _backtrack(slope: float, change: float) -> float:
@@ -124,10 +130,10 @@ def _backtrack(slope: float, change: float) -> float:
     return float(np.clip(slope / (2 * (slope - change)), 0.1, 0.5))
 
 
-def _bfgs_update(curvature: Floats, step: Floats, fall: Floats) -> Floats:
+def _bfgs_update(curvature: Matrix, step: Floats, fall: Floats) -> Matrix:
     """The curvature that also explains this `fall` in the gradient. Powell's damping keeps it positive definite."""
     expected = curvature @ step
     along, seen = step @ expected, step @ fall
     if seen < 0.2 * along:
         fall = expected + 0.8 * along / (along - seen) * (fall - expected)
-    return curvature - np.outer(expected, expected) / along + np.outer(fall, fall) / (step @ fall)
+    return plus_low_rank(curvature, np.c_[expected, fall], np.array([-1 / along, 1 / (step @ fall)]))

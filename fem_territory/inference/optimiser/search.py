@@ -1,17 +1,18 @@
 """Finding the maximum with no good start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
-from ...core.stages import Stages, no_stages
+from ...core.stages import Stages, no_stages, under
+from ..likelihood.periods import JointLikelihood
 from ..likelihood.protocol import Likelihood, is_destabilising
 from .effort import FINAL, START, Effort
-from .maximise import Optimum, maximise
+from .maximise import Optimum, kept, maximise
 
 _RETREATS, _WEAKENING = 4, 3
 _SAME_OPTIMUM = 0.1  # in log-likelihood
@@ -47,6 +48,29 @@ def search(
     start = leader.theta if leader else starts[0]
     best = stages("best", Optimum, partial(maximise_or_retreat, likelihood, start, _useful(leader), effort))
     return Search(best, [each.value + each.expected_gain if each else None for each in found])
+
+
+def search_by_period(likelihood: JointLikelihood, effort: Effort = FINAL, stages: Stages = no_stages) -> Optimum:
+    """From the likelihood's own start, and first without the PDE. Periods that share no unknown go one at a time.
+
+    Together, each would take as many steps as the slowest.
+    """
+    start = likelihood.parametrisation.start
+    if not likelihood.is_separable or len(likelihood.periods) == 1:
+        return search(likelihood, likelihood.without_pde(), [start], effort, stages).best
+    found = [
+        search(own.likelihood, own.likelihood.without_pde(), [start[own.columns]], effort, under(stages, str(at))).best
+        for at, own in enumerate(likelihood.periods)
+    ]
+    has_curvatures = all(len(each.curvature) == len(each.theta) for each in found)
+    return replace(
+        next((each for each in found if not each.has_converged), found[0]),
+        theta=likelihood.summed(each.theta for each in found),
+        value=sum(each.value for each in found),
+        gradient=likelihood.summed(each.gradient for each in found),
+        curvature=kept(likelihood.assembled(each.curvature for each in found)) if has_curvatures else np.empty((0, 0)),
+        expected_gain=sum(each.expected_gain for each in found),
+    )
 
 
 def maximise_or_retreat(

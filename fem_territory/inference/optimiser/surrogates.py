@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...core.arrays import Bools, Floats
+from ...core.matrices import Matrix
 from ..likelihood.protocol import Evaluation, Likelihood, Unknown
 from .maximise import Optimum
 
@@ -38,7 +39,7 @@ class _Corrected:
     def gradient(self) -> Floats:
         return self.cheap.gradient() + self.tilt
 
-    def curvature(self) -> Floats:
+    def curvature(self) -> Matrix:
         return self.cheap.curvature()
 
 

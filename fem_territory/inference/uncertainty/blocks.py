@@ -91,6 +91,11 @@ class Blocks:
             effective[fixes.names[pack]] = len(track) / found.time
         return Blocks(of_fix, np.array(packs), effective)
 
+    def among(self, rows: Ints) -> "Blocks":
+        """Those of some of the fixes."""
+        kept, of_fix = np.unique(self.of_fix[rows], return_inverse=True)
+        return Blocks(of_fix, self.pack[kept], self.effective_fixes)
+
     def resampled(self, rng: np.random.Generator) -> Floats:
         """How often each fix is drawn, when each pack's blocks are drawn with replacement."""
         draws = np.zeros(len(self.pack))
@@ -103,9 +108,9 @@ class Blocks:
 def long_blocks(fixes: Fixes) -> Ints:
     """Each fix's block, among so few that a sum over each can be stored."""
     blocks, of_fix, first = Blocks.of(fixes), np.empty(len(fixes), int), 0
-    weights = fixes.weights
+    weights, counts = fixes.weights, np.bincount(blocks.pack)
     for pack, order in fixes.tracks().items():
-        of_fix[order] = first + equal_parts(weights[order], min(int(np.sum(blocks.pack == pack)), _MOST_STORED_BLOCKS))
+        of_fix[order] = first + equal_parts(weights[order], min(int(counts[pack]), _MOST_STORED_BLOCKS))
         first = of_fix[order[-1]] + 1
     return of_fix
 

@@ -1,11 +1,14 @@
 """An optimum, and how sharply the data pin it down. It gives the intervals of every kind of fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
+from ...core.matrices import Matrix, SparsePlusLowRank
 from ...core.progress import log
 from ...core.stages import Stages, no_stages
 from ...landscape.fixes import Fixes
@@ -17,6 +20,7 @@ from ..likelihood.periods import JointLikelihood
 from ..likelihood.protocol import Likelihood, Unknown, bounds_and_scales, is_interior, regularised
 from ..optimiser.maximise import Optimum
 from .blocks import Blocks
+from .many_packs import sandwich_by_packs
 from .profiles import Profile, observed_information, profile
 from .sandwich import Sandwich
 
@@ -27,7 +31,7 @@ MOST_FOR_OBSERVED_INFORMATION = 12  # unknowns; each costs a solve
 class Estimate:
     unknowns: tuple[Unknown, ...]
     best: Optimum
-    information: Floats
+    information: Matrix
     sandwich: Sandwich
     profiles: Mapping[str, Profile] = field(default_factory=dict)
 
@@ -47,10 +51,11 @@ class Estimate:
         log.debug("profile of %s", key)
 
         def work() -> Profile:
-            found = surrogate and profile(surrogate, self.best, self.information, column, threshold)
+            information = np.asarray(self.information)
+            found = surrogate and profile(surrogate, self.best, information, column, threshold)
             if found and not found.unfinished:
                 return found
-            return profile(likelihood, self.best, self.information, column, threshold)
+            return profile(likelihood, self.best, information, column, threshold)
 
         return replace(self, profiles={**self.profiles, key: stages(f"profile {key}", Profile, work)})
 
@@ -75,26 +80,39 @@ def estimate_at(
     for period, part in zip((coarse or likelihood).periods, parts, strict=True):
         information = regularised(part.information, period.likelihood.unknowns)
         if 0 < len(period.columns) <= MOST_FOR_OBSERVED_INFORMATION:
-            information = observed_information(period.likelihood, best.theta[period.columns], information)
+            information = observed_information(period.likelihood, best.theta[period.columns], np.asarray(information))
         informations.append(information)
-    information, linear = likelihood.summed(informations), evaluation.joined(parts)
-    return Estimate(unknowns, best, information, _sandwich(unknowns, best.theta, information, linear, fixes)), linear
+    information, linear = likelihood.assembled(informations), evaluation.joined(parts)
+    keys = [unknown.key for unknown in unknowns]
+    of_part = partial(_sandwich, unknowns, best.theta, fixes, sum(Key.parse(key).name == RADIUS for key in keys))
+    if isinstance(information, SparsePlusLowRank):
+        sandwich = sandwich_by_packs(keys, information, linear, fixes.tracks(), of_part)
+    else:
+        sandwich = of_part(np.arange(len(keys)), information, linear.scores, np.arange(len(fixes)))
+    return Estimate(unknowns, best, information, sandwich), linear
 
 
 def _sandwich(
-    unknowns: tuple[Unknown, ...], theta: Floats, information: Floats, linear: Linearisation, fixes: Fixes
+    unknowns: Sequence[Unknown],
+    theta: Floats,
+    fixes: Fixes,
+    ellipses: int,
+    columns: Ints,
+    information: Floats,
+    scores: Floats | csr_array,
+    rows: Ints,
 ) -> Sandwich:
-    keys = np.array([unknown.key for unknown in unknowns], object)
-    if fixes.times is None:
+    """Of the unknowns in these `columns`, from their `scores` at the fixes in these `rows`."""
+    own = [unknowns[column] for column in columns]
+    keys = np.array([unknown.key for unknown in own], object)
+    if fixes.times is None or not own:
         return Sandwich.independent(keys.tolist(), information)
-    blocks, free = Blocks.of(fixes), np.flatnonzero(is_interior(theta, unknowns))
+    blocks, free = Blocks.of(fixes).among(rows), np.flatnonzero(is_interior(theta[columns], own))
     # A pack's own ellipse centres its blocks' scores, which costs one block however many values there are.
-    lost = sum(Key.parse(key).name == RADIUS for key in keys) or None
-    sandwich = Sandwich.from_blocks(keys.tolist(), information, linear.scores, blocks, lost)
+    lost = ellipses * len(blocks.pack) / len(Blocks.of(fixes).pack) or None
+    sandwich = Sandwich.from_blocks(keys.tolist(), information, scores, blocks, lost)
     if len(free) == len(keys):
         return sandwich
     # An unknown on its bound is no longer fitting noise, and counts once, as in AIC.
-    inner = Sandwich.from_blocks(
-        keys[free].tolist(), information[np.ix_(free, free)], linear.scores[:, free], blocks, lost
-    )
+    inner = Sandwich.from_blocks(keys[free].tolist(), information[np.ix_(free, free)], scores[:, free], blocks, lost)
     return replace(sandwich, penalty=inner.penalty + len(keys) - len(free))

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats
+from ...core.matrices import Matrix
 from ...results.covariance import MOST_FREEDOM, Covariance
 from .blocks import Blocks
 
@@ -18,13 +20,13 @@ _CARRYING = 0.01  # of the largest block's influence, above which a block counts
 @dataclass(frozen=True, eq=False)
 class Sandwich:
     covariance: Covariance
-    inflation: Floats  # of each unknown's variance, over what independent fixes would give
+    naive: Matrix  # the covariance that independent fixes would give
     penalty: float  # the effective number of parameters, trace(V H), as in CLIC (Varin and Vidoni 2005)
 
     @classmethod
     def independent(cls, keys: Sequence[str], information: Floats) -> "Sandwich":
-        count = len(keys)
-        return cls(Covariance(tuple(keys), inverse(information), np.full(count, MOST_FREEDOM)), np.ones(count), count)
+        naive = inverse(information)
+        return cls(Covariance(tuple(keys), naive, np.full(len(keys), MOST_FREEDOM)), naive, len(keys))
 
     @classmethod
     def from_blocks(
@@ -33,7 +35,7 @@ class Sandwich:
         information: Floats,
         scores: Floats | csr_array,
         blocks: Blocks,
-        lost: int | None = None,
+        lost: float | None = None,
     ) -> "Sandwich":
         """V = H⁻¹ (sum over blocks of S S') H⁻¹, where S is the sum of a block's scores (Liang and Zeger 1986).
 
@@ -50,7 +52,12 @@ class Sandwich:
         carrying = np.abs(influence) > _CARRYING * np.abs(influence).max(axis=0)
         covariance = Covariance(tuple(keys), matrix, np.maximum(carrying.sum(axis=0) - 1.0, 2))
         penalty = max(float(np.sum(sandwich * information)), len(keys))
-        return cls(covariance, np.diag(matrix) / np.diag(naive), penalty)
+        return cls(covariance, naive, penalty)
+
+    @cached_property
+    def inflation(self) -> Floats:
+        """Of each unknown's variance, over what independent fixes would give."""
+        return self.covariance.matrix.diagonal() / self.naive.diagonal()
 
     @property
     def thresholds(self) -> Floats:

@@ -15,7 +15,7 @@ from ...landscape.tracks.track import Track
 from ..tracks import Screened
 from .text import Draft, Lines
 
-_TOO_THIN = "too little of its period"
+_TOO_THIN, _MISSED = "too little of its period", "not tracked with its neighbours"
 
 
 def with_decisions(draft: Draft, decisions: Sequence[Decision], tracks: Sequence[Track]) -> Draft:
@@ -41,7 +41,8 @@ def with_periods(draft: Draft, fixes: Fixes, screened: Screened) -> tuple[Draft,
         for pack in np.unique(fixes.pack[is_left]):
             is_read = np.isin(screened.read.rows, fixes.rows[is_left & (fixes.pack == pack)])
             parts = (track[is_read[track.indices]] for track in screened.tracks)
-            decisions += [Decision.setting_aside(part, _TOO_THIN, f"in {era.name}") for part in parts if part]
+            reason = _MISSED if era.has_enough[pack] else _TOO_THIN
+            decisions += [Decision.setting_aside(part, reason, f"in {era.name}") for part in parts if part]
     note = (
         f"Packs come and go, so the study has {len(eras)} periods, each with its own map: "
         f"{listed(era.name for era in eras)}. They may differ in length and season, which alone can change a range. "
