@@ -11,7 +11,6 @@ from scipy.special import ndtr
 
 from fem_territory.core.arrays import Floats
 from fem_territory.inference.familiarity.factor import learn, tune
-from fem_territory.inference.familiarity.ground import Ground
 from fem_territory.inference.familiarity.measures import Ranges, measure_ranges
 from fem_territory.inference.familiarity.variation import variation
 from fem_territory.inference.validation import contiguous_folds
@@ -169,9 +168,8 @@ def mapped(fixes: Fixes, weights: Floats | None = None) -> tuple[Any, Any, dict[
     familiarity, log_masses = {}, list(mechanism.log_masses)
     for pack, settings in smoothing.items():
         own = tracks[pack]
-        window, psi = learn(fixes.points[own], weights[own], mechanism, pack, settings)
-        familiarity[pack] = Familiarity(window, np.exp(psi, dtype=float), settings.share)
-        log_masses[pack] += np.log1p(np.vdot(Ground(window, mechanism).shares(mechanism, pack), np.expm1(psi)))
+        familiarity[pack], log_mass, _ = learn(fixes.points[own], weights[own], mechanism, pack, settings)
+        log_masses[pack] += log_mass
     return mechanism, replace(mechanism, log_masses=log_masses, familiarity=familiarity), smoothing
 
 

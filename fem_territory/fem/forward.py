@@ -29,7 +29,9 @@ _COARSE, _FINE = -2, -1
 class SteadyPde:
     """Each solve starts from the one before. Collective: every rank must make the same calls."""
 
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Solver, slack: float = 1.0) -> None:
+        """`slack` multiplies the tolerances of the value and the gradient."""
+        self.slack = slack
         self.solver, self.mesh, self.packs = solver, solver.mesh, solver.ranks.packs
         self._latest: NestedState | None = None
         self._solved_for: dict[str, float] | None = None
@@ -47,7 +49,7 @@ class SteadyPde:
             self._solved_for, self._linearised = None, {}  # even a failure leaves the equations elsewhere
             if not covers(self.solver.landscape.area, den_points(with_dens(self.solver.packs, values))).all():
                 raise NoSolutionError("A den has left the study area. Give the dens, or widen the area.")
-            tolerance = min(_VALUE_TOLERANCE / max(fix_count, 1), 1e-6)
+            tolerance = min(self.slack * _VALUE_TOLERANCE / max(fix_count, 1), 1e-6)
             state = self.solver.steady_state(values, self._latest, persist=False, tolerance=tolerance)
             if state.correction is None:
                 raise NoSolutionError("The mesh is too coarse for these values. Lower [mesh] size.")
@@ -79,7 +81,8 @@ class SteadyState:
         row_of = {pack.name: row for row, pack in enumerate(solver.own_packs)}
         with solver.solving():
             seeds = zip((_COARSE, _FINE), solver.nested.extrapolation_transposed(np.array(list(weights))), strict=True)
-            adjoints = {level: self._sensitivity(level).adjoint(seed, _ADJOINT_TOLERANCE) for level, seed in seeds}
+            tolerance = self._pde.slack * _ADJOINT_TOLERANCE
+            adjoints = {level: self._sensitivity(level).adjoint(seed, tolerance) for level, seed in seeds}
             for term in self._differentiable:
                 self._add_through_potential(gradient, term, adjoints)
             for group in self._groups():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import shapely
-from scipy.fft import irfft2, rfft2
+from scipy.fft import irfft2, next_fast_len, rfft2
 from scipy.spatial.distance import cdist
 
 from ..core.arrays import Floats
@@ -39,7 +39,8 @@ class Kde:
         low = np.maximum(points.min(axis=0) - reach, area.bounds[:2])
         high = np.minimum(points.max(axis=0) + reach, area.bounds[2:])
         self._window = window = Window(np.array([low, high]), (grid, grid))
-        masses = self._smoothed(Bins(window, np.clip(points, low, high)).totals(np.full(len(points), 1 / len(points))))
+        shares = Bins(window, np.clip(points, low, high)).totals(np.full(len(points), 1 / len(points)))
+        masses = self._smoothed(shares, reach)
         is_inside = covers(area, window.centres).reshape(window.shape)
         self._log_mass = np.log(masses[is_inside].sum())
         self._log_grid = np.log(masses / window.pixel_km2) - self._log_mass
@@ -59,14 +60,13 @@ class Kde:
             found[some] = self._summed(points[some])
         return found
 
-    def _smoothed(self, shares: Floats) -> Floats:
-        """By the kernel, on a grid twice as wide so that nothing wraps round."""
-        shape = [2 * count for count in shares.shape]
-        east, north = (
-            step * np.fft.fftfreq(count, 1 / count) for step, count in zip(self._window.step, shape, strict=True)
-        )
-        offsets = np.dstack(np.meshgrid(east, north, indexing="ij")) @ self._whitening
-        kernel = np.exp(-(offsets**2).sum(axis=2) / 2)
+    def _smoothed(self, shares: Floats, reach_m: Floats) -> Floats:
+        """By the kernel, on a grid so much wider that nothing wraps round."""
+        steps = self._window.step
+        margins = np.minimum(np.ceil(1.5 * reach_m / steps), shares.shape).astype(int)
+        shape = [next_fast_len(int(count), real=True) for count in shares.shape + margins]
+        east, north = (step * np.fft.fftfreq(count, 1 / count) for step, count in zip(steps, shape, strict=True))
+        kernel = np.exp(-sum((a * east[:, None] + b * north) ** 2 for a, b in self._whitening.T) / 2)
         spread = irfft2(rfft2(shares, shape) * rfft2(kernel / kernel.sum()), shape)
         return spread[: shares.shape[0], : shares.shape[1]].clip(1e-300)
 

@@ -14,7 +14,7 @@ from ..report.wording.findings import sentences
 from ..results.covariance import StandardError
 from ..results.density import Density, with_strays
 from ..results.ranges import LEVELS, Ranking, highest_density_regions
-from .likelihood.integration import IntegrationPoints
+from .likelihood.integration import ROUGH_POINTS, IntegrationPoints
 from .map_measures import MapMeasures
 from .uncertainty.blocks import equal_parts, long_blocks, total_error
 from .upgrade import upgrade_validation
@@ -146,11 +146,17 @@ def contiguous_folds(fixes: Fixes) -> Ints:
     return folds
 
 
-def predict(density: Density, training: Fixes, held_out: Fixes) -> Predicted:
-    """Score fixes under a density that was fitted to others, which are numbered as its packs."""
+def predict(density: Density, training: Fixes, held_out: Fixes, known: Mapping[int, Floats] | None = None) -> Predicted:
+    """Score fixes under a density that was fitted to others, which are numbered as its packs.
+
+    The bounds of some packs' ranges may be `known`, by row.
+    """
     predicted = Predicted.uniform(len(held_out), density.landscape.area_km2)
     tracks = {held_out.names[pack]: own for pack, own in held_out.tracks().items()}
-    for pack, bounds, _ in ranges_of(density, training, tracks):
+    edges = {pack: bounds for pack, bounds in (known or {}).items() if density.pack_names[pack] in tracks}
+    rest = set(tracks).difference(density.pack_names[pack] for pack in edges)
+    edges |= {pack: bounds for pack, bounds, _ in ranges_of(density, training, rest)}
+    for pack, bounds in edges.items():
         own = tracks[density.pack_names[pack]]
         places = density.locate(held_out.points[own])
         predicted.log_density[own] = density.log_likelihood_at(places, pack)
@@ -163,7 +169,9 @@ def ranges_of(density: Density, training: Fixes, names: Iterable[str]) -> Iterat
     tracks, wanted, ranking = training.tracks(), set(names), Ranking(density)
     for pack in (pack for pack, name in enumerate(density.pack_names) if name in wanted):
         if pack in tracks and density.model.confines and not density.familiarity:  # a lattice is enough, and quick
-            points = IntegrationPoints.about(density.landscape, density.mesh, training.points[tracks[pack]])
+            points = IntegrationPoints.about(
+                density.landscape, density.mesh, training.points[tracks[pack]], ROUGH_POINTS
+            )
             yield pack, *highest_density_regions(density.log_at(points.places, pack), points.areas_km2, LEVELS)
         else:
             found = ranking.of(pack)

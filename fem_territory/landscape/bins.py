@@ -11,11 +11,12 @@ class Bins:
 
     def __init__(self, window: Window, points: Floats) -> None:
         self._shape, self.is_held = window.shape, window.holds(points)
-        corner, part = np.divmod(window.position(points).clip(0, np.array(window.shape) - 1 - 1e-9), 1)
-        rows, (east, north) = window.shape[1], part.T
-        self._pixels = (corner @ [rows, 1]).astype(int) + np.array([[0], [1], [rows], [rows + 1]])
-        shares = np.array([(1 - east) * (1 - north), (1 - east) * north, east * (1 - north), east * north])
-        self._shares = (shares * self.is_held).astype(np.float32)
+        position = window.position(points).clip(0, np.array(window.shape)[:, None] - 1 - 1e-9)
+        corner, rows = position.astype(int), window.shape[1]
+        east, north = (position - corner).astype(np.float32)
+        self._pixels = corner[0] * rows + corner[1] + np.array([[0], [1], [rows], [rows + 1]])
+        west, east = (1 - east) * self.is_held, east * self.is_held
+        self._shares = np.array([west * (1 - north), west * north, east * (1 - north), east * north])
 
     def shares(self, weights: Floats) -> Floats:
         """The share of the weight on each pixel. That of fixes beyond the window is lost."""

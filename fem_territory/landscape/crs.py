@@ -103,8 +103,8 @@ def transform_many(points: Floats, source: CRS, target: CRS) -> Floats:
         basis, origin = _monomials(lattice), exact.mean(axis=0)
         coefficients = np.linalg.lstsq(basis, exact - origin)[0]
         if np.abs(basis @ coefficients + origin - exact).max() < _POLYNOMIAL_ERROR * np.ptp(exact, axis=0).max():
-            chunks = np.array_split((points - centre) / half_span, len(points) // _MANY)
-            return np.concatenate([_monomials(chunk) @ coefficients for chunk in chunks]) + origin
+            chunks = np.array_split((points.T - centre[:, None]) / half_span[:, None], len(points) // _MANY, axis=1)
+            return (np.hstack([coefficients.T @ _monomials(chunk.T).T for chunk in chunks]) + origin[:, None]).T
     return transform(points, source, target)
 
 

@@ -82,9 +82,9 @@ class Fixes:
         counts = np.bincount(owners[chosen] + 1, minlength=len(names) + 1)[1:]  # -1 is nobody's
         return {name: count for name, count in zip(names, counts.tolist(), strict=True) if count}
 
-    def tracks(self) -> dict[int, Ints]:
+    def tracks(self) -> Mapping[int, Ints]:
         """For each pack that has fixes, their indices in order of time, and then of rows."""
-        return dict(self._tracks)
+        return self._tracks
 
     @cached_property
     def _tracks(self) -> dict[int, Ints]:

@@ -9,13 +9,14 @@ from affine import Affine
 from pyproj import CRS
 from scipy.ndimage import map_coordinates
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, as_points
 from .crs import transform, transform_many
 
 
 def apply(affine: Affine, points: Floats) -> Floats:
     """An affine map of points given as rows."""
-    return points @ np.array([[affine.a, affine.d], [affine.b, affine.e]]) + (affine.c, affine.f)
+    x, y = points.T
+    return as_points(affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f)
 
 
 @dataclass(frozen=True, eq=False)

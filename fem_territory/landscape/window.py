@@ -1,11 +1,12 @@
 """A small raster about one pack."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, as_points, chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +16,7 @@ class Window:
     bounds: Floats  # the two corners, as rows
     shape: tuple[int, ...]
 
-    @property
+    @cached_property
     def step(self) -> Floats:
         return (self.bounds[1] - self.bounds[0]) / self.shape
 
@@ -26,7 +27,7 @@ class Window:
     @property
     def centres(self) -> Floats:
         east, north = (self.bounds[0, at] + (np.arange(self.shape[at]) + 0.5) * self.step[at] for at in (0, 1))
-        return np.column_stack([np.repeat(east, len(north)), np.tile(north, len(east))])
+        return as_points(np.repeat(east, len(north)), np.tile(north, len(east)))
 
     @property
     def area_m2(self) -> float:
@@ -43,11 +44,12 @@ class Window:
         return (x >= west) & (x <= east) & (y >= south) & (y <= north)
 
     def position(self, points: Floats) -> Floats:
-        """In pixels from the first centre."""
-        return (points - self.bounds[0]) / self.step - 0.5
+        """In pixels from the first centre, with a row for each axis."""
+        first, step = self.bounds[0] + self.step / 2, self.step
+        return np.array([(points[:, axis] - first[axis]) / step[axis] for axis in (0, 1)])
 
-    def sample(self, values: Floats, points: Floats) -> Floats:
-        """Bilinear between centres, and 0 outside."""
-        inside, sampled = self.holds(points), np.zeros(len(points))
-        sampled[inside] = map_coordinates(values, self.position(points[inside]).T, order=1, mode="nearest")
+    def sample(self, values: Floats, points: Floats, beyond: float = 0.0) -> Floats:
+        """Bilinear between centres."""
+        inside, sampled = self.holds(points), np.full(len(points), beyond)
+        sampled[inside] = map_coordinates(values, self.position(chosen(points, inside)), order=1, mode="nearest")
         return sampled

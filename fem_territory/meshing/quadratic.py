@@ -14,8 +14,8 @@ from .mesh import QUARTERS, SIDES, Mesh, NestedMeshes, signed_areas
 
 def quadratic_basis(barycentric: Floats) -> Floats:
     """The six shape functions, at rows of barycentric coordinates."""
-    midpoints = 4 * barycentric[:, SIDES[:, 0]] * barycentric[:, SIDES[:, 1]]
-    return np.hstack([barycentric * (2 * barycentric - 1), midpoints])
+    corners = barycentric.T
+    return np.vstack([corners * (2 * corners - 1), 4 * corners[SIDES[:, 0]] * corners[SIDES[:, 1]]]).T
 
 
 def hat_basis(barycentric: Floats) -> Floats:
@@ -71,7 +71,7 @@ class QuadraticMesh:
         return self._matrix(cells, hat_basis(barycentric))
 
     def _matrix(self, cells: Ints, basis: Floats) -> csr_array:
-        entries = basis.ravel(), self.cells[cells].ravel(), 6 * np.arange(len(cells) + 1)
+        entries = basis.ravel(), self.cells.take(cells, axis=0).ravel(), 6 * np.arange(len(cells) + 1)
         return csr_array(entries, shape=(len(cells), len(self.nodes)))
 
     def _located(self, points: Floats) -> tuple[Ints, Floats]:
@@ -80,8 +80,8 @@ class QuadraticMesh:
             strays = shapely.points(points[off])
             cells[off] = self._triangles.nearest(strays)
             nearest = shapely.get_coordinates(shapely.shortest_line(self._triangles.geometries[cells[off]], strays))
-            barycentric[off] = self._locator.barycentric(nearest[::2], cells[off])
-        return cells, barycentric
+            barycentric[:, off] = self._locator.barycentric(nearest[::2], cells[off])
+        return cells, barycentric.T
 
     @cached_property
     def _locator(self) -> Locator:

@@ -127,4 +127,4 @@ def _quadratic_and_derivatives(values: Mapping[str, float]) -> tuple[Floats, Flo
 
 
 def _softened(squared: Floats) -> Floats:
-    return _TAIL * np.log1p(squared / _TAIL) + _TIP**2
+    return _TAIL * np.log(1 + squared / _TAIL) + _TIP**2

@@ -25,9 +25,7 @@ class Familiarity:
     weight: float  # the share of the map that it shapes; the rest is the mechanism's alone
 
     def potential(self, points: Floats) -> Floats:
-        inside, potential = self.window.holds(points), np.zeros(len(points))
-        potential[inside] = np.log(self.window.sample(self.factor, points[inside]))
-        return potential
+        return np.log(self.window.sample(self.factor, points, beyond=1.0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, chosen
 from ..landscape.landscape import Landscape, covers
 from ..landscape.lattices import even_lattice, heavy_tailed_lattice
 from ..landscape.window import Window
@@ -62,7 +62,7 @@ class OwnPoints:
 
     @cached_property
     def pixels(self) -> Places:
-        return Places.anywhere(self.landscape, self.mesh, self.window.centres[self.is_inside.ravel()])
+        return Places.anywhere(self.landscape, self.mesh, chosen(self.window.centres, self.is_inside.ravel()))
 
     @cached_property
     def beyond(self) -> tuple[Places, Floats]:
@@ -70,7 +70,7 @@ class OwnPoints:
         area, bounds = self.landscape.area, self.window.bounds
         near = heavy_tailed_lattice(bounds.mean(axis=0), np.diag(np.ptp(bounds, axis=0)) / 2, _NEAR_POINTS)
         points = np.vstack([near.points[covers(area, near.points)], even_lattice(area, _FAR_POINTS)])
-        points = points[~self.window.holds(points)]
+        points = chosen(points, ~self.window.holds(points))
         per_m2 = near.density(points) + _FAR_POINTS / area.envelope.area
         return Places.anywhere(self.landscape, self.mesh, points), 1e-6 / per_m2
 
@@ -88,6 +88,8 @@ class OwnPoints:
 
     def as_raster(self, values: Floats, outside: float) -> Floats:
         """Values at the points, on the window's pixels."""
+        if self.pixel_count == self.is_inside.size:
+            return values[: self.pixel_count].reshape(self.window.shape)
         raster = np.full(self.window.shape, outside, values.dtype)
         raster[self.is_inside] = values[: self.pixel_count]
         return raster

@@ -30,4 +30,4 @@ class Variation:
         return np.tensordot(self.rows.astype(float), self._bins(points).totals(slopes))
 
     def _bins(self, points: Floats) -> Bins:
-        return Bins(self.window, points.clip(*self.window.bounds))
+        return Bins(self.window, points.T.clip(*self.window.bounds[..., None]).T)

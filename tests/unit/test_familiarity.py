@@ -73,11 +73,13 @@ def test_weights_count_and_a_fix_of_none_has_no_say():
     points = np.vstack([track(2), track(3, centre_m=12_000)])
     mechanism, _, smoothing = mapped(as_fixes([points]))
     kernels_alone = Smoothing(tuple(np.eye(COUNT)[5]))  # since this mechanism was fitted without the weights
-    window, psi = learn(points, np.repeat([1.6, 0.4], 300), mechanism, 0, kernels_alone)
-    use = Ground(window, mechanism).shares(mechanism, 0).ravel() * np.exp(psi.ravel())
+    found = learn(points, np.repeat([1.6, 0.4], 300), mechanism, 0, kernels_alone).familiarity
+    window = found.window
+    use = Ground(window, mechanism).shares(mechanism, 0).ravel() * found.factor.ravel()
     assert use[window.centres[:, 0] < 6_000].sum() / use.sum() == pytest.approx(0.8, abs=0.01)
     masked = learn(points, np.repeat([1.0, 0.0], 300), mechanism, 0, smoothing[0])
-    assert np.array_equal(masked[1], learn(points[:300], np.ones(300), mechanism, 0, smoothing[0])[1])
+    alone = learn(points[:300], np.ones(300), mechanism, 0, smoothing[0])
+    assert np.array_equal(masked.familiarity.factor, alone.familiarity.factor)
 
 
 def test_familiarity_does_not_rush_onto_a_removed_neighbours_ground():

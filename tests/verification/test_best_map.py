@@ -11,7 +11,7 @@ import pytest
 import rasterio
 
 import fem_territory as ft
-from fem_territory.analysis.fit.best_map import wanted_maps
+from fem_territory.analysis.fit.best_map import wanted_map
 from fem_territory.analysis.fit.refits import as_fitted, refit
 from fem_territory.results.ranges import Ranking
 from fem_territory.study.meshes import KeptMeshes
@@ -184,7 +184,7 @@ def test_a_range_that_grows_ninefold_is_seen_to_under_a_stated_bowl(tmp_path):
 def test_one_odd_track_does_not_move_the_other_maps(tmp_path):
     def areas_km2(tracks):
         definition = read_definition(study_of(tmp_path, tracks)).with_candidates()
-        (best,) = wanted_maps(refit(definition.problems["ranges"], KeptMeshes(definition).usual()))
+        best = wanted_map(refit(definition.problems["ranges"], KeptMeshes(definition).usual())).solution
         return [Ranking(best).of(pack).areas_km2[1] for pack in range(3)]
 
     rng = np.random.default_rng(4)
@@ -198,7 +198,7 @@ def test_a_den_stays_a_den_and_does_not_shrink_the_rest_of_the_range(tmp_path):
     (roaming,) = bells(rng, [(5e3, 5e3)], [1500], crossings=600, count=600)
     track = np.where(rng.random((600, 1)) < 0.75, rng.normal((505_000, 4_905_000), 15, (600, 2)), roaming)
     definition = read_definition(study_of(tmp_path, [track])).with_candidates()
-    (best,) = wanted_maps(refit(definition.problems["ranges"], KeptMeshes(definition).usual()))
+    best = wanted_map(refit(definition.problems["ranges"], KeptMeshes(definition).usual())).solution
     core, whole = Ranking(best).of(0).areas_km2
     assert core < 0.01
     assert whole == pytest.approx(-2 * np.pi * np.log(0.05 / 0.25) * 1.5**2, rel=0.3)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fem_territory.analysis.fit.best_map import choose_model, wanted_maps
+from fem_territory.analysis.fit.best_map import choose_model, wanted_map
 from fem_territory.analysis.fit.folds import fit_fold
 from fem_territory.inference.validation import contiguous_folds
 from fem_territory.study.meshes import KeptMeshes
@@ -51,7 +51,7 @@ def test_a_fold_is_identical_when_its_held_out_fixes_are_nonsense(text, tmp_path
         assert np.array_equal(scrambled[name].density.shapes, fit.density.shapes)
     assert choose_model(true) == choose_model(scrambled)
     x, y = on_map(midpoint_grid(20)).T
-    maps = (wanted_maps(fits[choose_model(fits)])[0] for fits in (true, scrambled))
+    maps = (wanted_map(fits[choose_model(fits)]).solution for fits in (true, scrambled))
     assert np.array_equal(*(each.log_density("Ash", x, y) for each in maps))
 
 

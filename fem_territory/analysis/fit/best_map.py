@@ -3,21 +3,25 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import starmap
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from ...core.arrays import Floats
 from ...core.errors import NoSolutionError
-from ...inference.familiarity.factor import FEWEST_FIXES, Smoothing, learn, tune
+from ...core.pool import pool_map
+from ...inference.familiarity.factor import FEWEST_FIXES, Learnt, Smoothing, learn, tune
 from ...inference.familiarity.variation import variation
 from ...inference.score import log_likelihoods
 from ...inference.validation import best_first, floored
+from ...landscape.fixes import Fixes
 from ...model.familiarity import Familiarity
 from ...model.keys import Stay
-from ...results.density import normalised_shapes
 from ...results.own_scale import OwnPoints
-from ...results.periods import parts_of
+from ...results.periods import parts_of, stacked
 from ...results.ranges import highest_density_regions
 from ...results.solution import Solution
 from ...results.variation import Variation
@@ -53,26 +57,38 @@ def best_maps(fit: Refit, mechanisms: Sequence[Solution]) -> list[Solution]:
 
     `mechanisms` are the reported solutions of the model that `fit` is of, and lie on its meshes.
     """
-    return [
-        replace(
-            _steady_state(part, fit.numerics, mechanism, _learnt(part, mechanism, smoothings)),
-            period=mechanism.period,
-            spread=None,
-            variations=dict(_variations(part, mechanism, smoothings)),
-        )
-        for part, mechanism, smoothings in _tuned(fit, mechanisms)
-    ]
+
+    def of_period(problem: Problem, mechanism: Solution, smoothings: Smoothings) -> Solution:
+        tracks = problem.observed.tracks()
+        found = pool_map(partial(_of_pack, problem.observed, mechanism, smoothings), list(tracks))
+        by_name = {problem.pack_names[pack]: each for pack, each in zip(tracks, found, strict=True)}
+        learnt = {name: each for name, (each, _) in by_name.items() if each}
+        variations = {name: each for name, (_, each) in by_name.items() if each}
+        best = _steady_state(problem, fit.numerics, mechanism, learnt)
+        return replace(best, period=mechanism.period, spread=None, variations=variations)
+
+    return list(starmap(of_period, _tuned(fit, mechanisms)))
 
 
-def wanted_maps(fit: Refit) -> list[Solution]:
-    """For each period, the density that the best map is solved to have: the mechanism's times familiarity.
+class WantedMap(NamedTuple):
+    solution: Solution  # of every period
+    bounds: dict[int, Floats]  # of the ranges of the packs that have familiarity, by row
 
-    That is all that a fold needs, and it takes no solve.
+
+def wanted_map(fit: Refit) -> WantedMap:
+    """The density that the best map is solved to have: the mechanism's times familiarity.
+
+    That is all that a fold needs, and it takes no solve. Collective: every rank must call it.
     """
-    return [
-        _times(mechanism, _learnt(part, mechanism, smoothings))
-        for part, mechanism, smoothings in _tuned(fit, parts_of(fit.density))
-    ]
+    parts, bounds = [], dict[int, Floats]()
+    rows = {name: row for row, name in enumerate(fit.density.pack_names)}
+    for part, mechanism, smoothings in _tuned(fit, parts_of(fit.density)):
+        packs = list(part.observed.tracks())
+        found = pool_map(partial(_learnt, part.observed, mechanism, smoothings), packs)
+        learnt = {part.pack_names[pack]: each for pack, each in zip(packs, found, strict=True) if each}
+        parts.append(_times(mechanism, learnt))
+        bounds |= {rows[str(Stay(name, mechanism.period))]: each.bounds for name, each in learnt.items()}
+    return WantedMap(stacked(fit.problem.model, parts), bounds)
 
 
 def _tuned(fit: Refit, mechanisms: Sequence[Solution]) -> Iterator[tuple[Problem, Solution, Smoothings]]:
@@ -85,43 +101,38 @@ def _tuned(fit: Refit, mechanisms: Sequence[Solution]) -> Iterator[tuple[Problem
         yield replace(part, packs=mechanism.packs, values=mechanism.parameters), mechanism, smoothings
 
 
-def _times(mechanism: Solution, fields: Mapping[str, Familiarity]) -> Solution:
-    model, names = mechanism.model.with_familiarity(fields), mechanism.pack_names
-    shapes = normalised_shapes(
-        mechanism.shapes, names, mechanism.landscape, model, mechanism.parameters, mechanism.mesh
-    )
-    return replace(mechanism, model=model, shapes=shapes)
+def _learnt(fixes: Fixes, mechanism: Solution, smoothings: Smoothings, pack: int) -> Learnt | None:
+    own, smoothing = fixes.tracks()[pack], smoothings[fixes.names[pack]]
+    return learn(fixes.points[own], fixes.weights[own], mechanism, pack, smoothing) if smoothing else None
 
 
-def _variations(problem: Problem, mechanism: Solution, smoothings: Smoothings) -> Iterator[tuple[str, Variation]]:
-    fixes = problem.observed
-    for pack, own in fixes.tracks().items():
-        name, is_timed = fixes.names[pack], fixes.times is not None
-        if len(own) >= FEWEST_FIXES:
-            yield name, variation(fixes.points[own], fixes.weights[own], mechanism, pack, smoothings[name], is_timed)
+def _of_pack(
+    fixes: Fixes, mechanism: Solution, smoothings: Smoothings, pack: int
+) -> tuple[Learnt | None, Variation | None]:
+    own, smoothing = fixes.tracks()[pack], smoothings[fixes.names[pack]]
+    if len(own) < FEWEST_FIXES:
+        return None, None
+    varied = variation(fixes.points[own], fixes.weights[own], mechanism, pack, smoothing, fixes.times is not None)
+    return _learnt(fixes, mechanism, smoothings, pack), varied
 
 
-def _steady_state(
-    problem: Problem, numerics: Numerics, mechanism: Solution, fields: Mapping[str, Familiarity]
-) -> Solution:
+def _times(mechanism: Solution, learnt: Mapping[str, Learnt]) -> Solution:
+    model = mechanism.model.with_familiarity({name: each.familiarity for name, each in learnt.items()})
+    log_masses = [learnt[name].log_mass if name in learnt else 0.0 for name in mechanism.pack_names]
+    return replace(mechanism, model=model, shapes=mechanism.shapes - np.array(log_masses)[:, None])
+
+
+def _steady_state(problem: Problem, numerics: Numerics, mechanism: Solution, learnt: Mapping[str, Learnt]) -> Solution:
     """Familiarity can gather scent until there is no steady state, and is then weakened."""
     if not problem.needs_pde:
-        return _times(mechanism, fields)
+        return _times(mechanism, learnt)
+    fields = {name: each.familiarity for name, each in learnt.items()}
     for strength in _STRENGTHS:
         weakened = {name: replace(each, factor=each.factor**strength) for name, each in fields.items()}
         with suppress(NoSolutionError):
             found = _solved(problem, numerics, mechanism, weakened)
             return found.with_warnings([*mechanism.warnings, *([_weakened_note(strength)] if strength < 1 else [])])
     return mechanism.with_warnings([*mechanism.warnings, _weakened_note(0)])
-
-
-def _learnt(problem: Problem, mechanism: Solution, smoothings: Smoothings) -> dict[str, Familiarity]:
-    fixes, fields = problem.observed, {}
-    for pack, own in fixes.tracks().items():
-        if smoothing := smoothings[fixes.names[pack]]:
-            window, potential = learn(fixes.points[own], fixes.weights[own], mechanism, pack, smoothing)
-            fields[fixes.names[pack]] = Familiarity(window, np.exp(potential), smoothing.share)
-    return fields
 
 
 def _solved(problem: Problem, numerics: Numerics, mechanism: Solution, fields: Mapping[str, Familiarity]) -> Solution:

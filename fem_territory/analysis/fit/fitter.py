@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ...core.stages import Stages, no_stages, under
 from ...inference.fit import Candidate
 from ...inference.likelihood.fixes import SEARCH_QUADRATURE_POINTS, FixLikelihood
 from ...inference.likelihood.forward import Forward, NoPde
-from ...inference.likelihood.integration import MOST_POINTS
+from ...inference.likelihood.integration import MOST_POINTS, ROUGH_POINTS
 from ...inference.likelihood.parameters import Parametrisation, parametrise
 from ...inference.likelihood.periods import JointLikelihood, Period
 from ...inference.optimiser.effort import FINAL, Effort
@@ -29,6 +30,16 @@ from ..solve import solve_as_asked
 
 _COARSE_FROM_VERTICES = 10_000  # on smaller meshes, the coarser ones save little
 _MOST_TILT = 1.0  # in standard errors
+
+
+class Precision(NamedTuple):
+    """How exactly a likelihood is worked out."""
+
+    points: int  # the most that each pack is integrated on, where the model confines it
+    slack: float  # multiplies the tolerances of the PDE's solves
+
+
+FULL, ROUGH = Precision(MOST_POINTS, 1), Precision(ROUGH_POINTS, 100)  # the latter for a fit that is one of many
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,12 +118,9 @@ class Fitter:
 
 @contextmanager
 def fitter_for(
-    problem: Problem, numerics: Numerics, stopwatch: Stopwatch | None = None, most_points: int = MOST_POINTS
+    problem: Problem, numerics: Numerics, stopwatch: Stopwatch | None = None, precision: Precision = FULL
 ) -> Iterator[Fitter]:
-    """Set up the likelihood and its solvers. Collective: every rank must call it.
-
-    `most_points` limits the integration points of each pack that the model confines.
-    """
+    """Set up the likelihood and its solvers. Collective: every rank must call it."""
     model, meshes = problem.model, numerics.meshes
     stated = problem.values, problem.fixed, problem.fit_dens
     parametrisation = parametrise(model, problem.landscape, problem.packs, problem.observed, *stated, meshes.size_m)
@@ -124,8 +132,10 @@ def fitter_for(
             periods = []
             for part, unknowns, columns, fixes in parts:
                 start = replace(part, values=unknowns.values(unknowns.start))
-                forward = stack.enter_context(forward_model(start, numerics.on(own), stopwatch, most_points))
-                likelihood = FixLikelihood.of(part.landscape, part.model, part.observed, unknowns, forward, most_points)
+                forward = stack.enter_context(forward_model(start, numerics.on(own), stopwatch, precision))
+                likelihood = FixLikelihood.of(
+                    part.landscape, part.model, part.observed, unknowns, forward, precision.points
+                )
                 periods.append(Period(likelihood, columns, fixes))
             return JointLikelihood(parametrisation, periods)
 
@@ -135,18 +145,18 @@ def fitter_for(
 
 @contextmanager
 def forward_model(
-    problem: Problem, numerics: Numerics, stopwatch: Stopwatch | None = None, most_points: int = MOST_POINTS
+    problem: Problem, numerics: Numerics, stopwatch: Stopwatch | None = None, precision: Precision = FULL
 ) -> Iterator[Forward]:
     """The steady PDE where the problem needs it, and otherwise none."""
     if not problem.needs_pde:
         yield NoPde(QuadraticMesh.over(numerics.meshes), range(len(problem.packs)))
         return
     # Where bowls confine the packs, no density is normalised on the solver's points, so few are enough.
-    points = most_points if problem.model.confines else SEARCH_QUADRATURE_POINTS
+    points = precision.points if problem.model.confines else SEARCH_QUADRATURE_POINTS
     with numerics.solver(problem, stopwatch, max_quadrature_points=points) as solver:
         from ...fem.forward import SteadyPde
 
-        yield SteadyPde(solver)
+        yield SteadyPde(solver, precision.slack)
 
 
 def settled_on_a_mesh(

@@ -5,7 +5,7 @@ Its dens, its mesh, its unknowns and their starts, and its choice of model all c
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,9 @@ from ...core.arrays import Bools
 from ...core.errors import NoSolutionError
 from ...core.stages import Arrays
 from ...inference.validation import BEST, Predicted, predict
-from ...results.periods import stacked
 from ..numerics import Numerics, or_failure
 from ..problem import Problem
-from .best_map import choose_model, wanted_maps
+from .best_map import choose_model, wanted_map
 from .refits import Refit, refit
 
 
@@ -48,7 +47,19 @@ def fit_fold(problems: Sequence[Problem], numerics: Numerics, is_held_out: Bools
     training = problems[0].observed.without(is_held_out, "held out")
     smaller = [problem.with_fixes(training) for problem in problems]
     numerics = numerics.remeshed(problems[0], smaller[0])
-    return [or_failure(lambda each: refit(each, numerics), problem) for problem in smaller]
+    found: list[Refit | NoSolutionError] = []
+    for problem in smaller:
+        found.append(or_failure(lambda each: refit(each, numerics), _started_from(problem, found)))
+    return found
+
+
+def _started_from(problem: Problem, earlier: Sequence[Refit | NoSolutionError]) -> Problem:
+    """A model that confines the packs starts from the last that is a part of it and needs no PDE."""
+    for other in reversed([each.problem for each in earlier if isinstance(each, Refit)]):
+        is_part = all(map(problem.model.has, other.model.terms)) and other.model.confines
+        if is_part and not other.needs_pde:
+            return replace(problem, values={**other.values, **problem.values})
+    return problem
 
 
 def score_fold(problems: Sequence[Problem], numerics: Numerics, is_held_out: Bools, has_best_map: bool = False) -> Fold:
@@ -61,6 +72,6 @@ def score_fold(problems: Sequence[Problem], numerics: Numerics, is_held_out: Boo
     if not (has_best_map and fits):
         return Fold(predictions, failed)
     chosen = fits[choose_model(fits)]
-    best = stacked(chosen.problem.model, wanted_maps(chosen))
-    predictions[BEST] = predict(best, chosen.problem.observed, held_out)
+    best, bounds = wanted_map(chosen)
+    predictions[BEST] = predict(best, chosen.problem.observed, held_out, bounds)
     return Fold(predictions, failed, chosen.problem.model.name)

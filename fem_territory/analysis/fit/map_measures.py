@@ -23,7 +23,10 @@ _AREAS = "area_50_km2", "area_95_km2"
 
 
 def measure_map(ranges: HomeRanges, fixes: Fixes, fit: Fit) -> MapMeasures:
-    """Measure the best map of every period at once. What is not a figure of a range comes from its model's `fit`."""
+    """Measure the best map of every period at once. What is not a figure of a range comes from its model's `fit`.
+
+    Collective: every rank must call it.
+    """
     best = ranges.solution
     model, names = best.model, best.pack_names
     variations = {pack: best.variations[name] for pack, name in enumerate(names) if name in best.variations}

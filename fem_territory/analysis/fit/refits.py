@@ -18,9 +18,7 @@ from ...results.solution import Solution
 from ..numerics import Numerics
 from ..problem import Problem
 from .densities import density_of
-from .fitter import Fitter, fitter_for, settled_on_a_mesh
-
-_MOST_POINTS = 6_000  # for each pack. They cost a held-out score about 1e-4 a fix
+from .fitter import ROUGH, Fitter, fitter_for, settled_on_a_mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +54,7 @@ def refit(problem: Problem, numerics: Numerics) -> Refit:
     problem, numerics, _ = settled_on_a_mesh(problem, numerics, 1, 0, Stopwatch())
     fixes = problem.observed
     effort = of_fold(inflation=len(fixes) / np.sum([*Blocks.of(fixes).effective_fixes.values()]))
-    with fitter_for(problem, numerics, most_points=_MOST_POINTS) as fitter:
+    with fitter_for(problem, numerics, precision=ROUGH) as fitter:
         return Refit.at(fitter, fitter.search(effort=effort).best.theta)
 
 
@@ -66,7 +64,7 @@ def as_fitted(problem: Problem, numerics: Numerics, solutions: Sequence[Solution
     It solves nothing, since a steady state near its limits may not be found again from cold. Collective: every rank
     must call it.
     """
-    with fitter_for(problem, numerics, most_points=_MOST_POINTS) as fitter:
+    with fitter_for(problem, numerics, precision=ROUGH) as fitter:
         theta, held = fitter.parametrisation.start, []
         for period, own in zip(fitter.likelihood.periods, solutions, strict=True):
             forward = LinearisedPde(own.mesh, range(len(own.packs)), theta[period.columns], own.shapes, {})

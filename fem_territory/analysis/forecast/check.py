@@ -16,7 +16,7 @@ from ...landscape.fixes import Fixes
 from ...results.ranges import Ranking
 from ...results.solution import Solution
 from ..candidates import RANGES, candidates
-from ..fit.best_map import wanted_maps
+from ..fit.best_map import wanted_map
 from ..fit.refits import refit
 from ..numerics import Numerics
 from ..problem import Problem
@@ -43,7 +43,7 @@ def check_forecast(problems: Sequence[Problem], numerics: Numerics) -> dict[str,
     plain = replace(whole, landscape=replace(whole.landscape, barriers=()), packs=packs, fit_dens=False)
     problem = candidates(plain.with_fixes(earlier), [])[RANGES]
     try:
-        (today,) = wanted_maps(refit(problem, numerics))
+        today = wanted_map(refit(problem, numerics)).solution
     except NoSolutionError:  # the other answers still stand
         return None
     ahead = blend(today, [Case(today, today, 1.0, {})], Outlook.of(problem.fixes, horizon_days)).solution

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Floats
 from ...landscape.window import Window
 
-_SPARSE_SHARE = 0.05
+_SPARSE_SHARE = 0.09
 
 
 def blurred(field: Floats, window: Window, width_m: float) -> Floats:

@@ -1,5 +1,7 @@
 """A density on the pixels of one pack's window."""
 
+from functools import partial
+
 import numpy as np
 
 from ...core.arrays import Floats
@@ -30,6 +32,12 @@ class Ground:
         """The share of a pack's use that is on each pixel."""
         log_shares = self.log_inside(density, pack).astype(np.float32) + float(np.log(self.window.pixel_km2))
         return self._own.as_raster(np.exp(log_shares.clip(_LEAST_LOG)), 0.0)
+
+    def times(self, density: Density, pack: int, factor: Floats) -> tuple[Floats, Floats]:
+        """The log of a pack's density times a factor that is 1 beyond the window, and each point's area in km²."""
+        log_density = self._own.evaluate(partial(density.log_at, pack=pack))
+        log_density[: self._own.pixel_count] += np.log(factor[self.inside])
+        return log_density, self._own.areas_km2
 
     def expected(self, mechanism: Density, pack: int) -> Expected:
         shape = self._own.pixels.interpolate(mechanism.shapes[pack]).astype(np.float32)

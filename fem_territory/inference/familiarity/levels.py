@@ -13,10 +13,11 @@ seen. So the widest levels are made once more without the fixes at any den, and 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Bools, Floats
+from ...core.arrays import Bools, Floats, Ints
 from .blur import blurred
 from .scale import Scale
 
@@ -116,7 +117,8 @@ def _at_den(seen: Floats, scale: Scale) -> Floats | None:
     """The part of `seen` that is at spots which hold much of it, or None where that is little or all."""
     width = 2 * _finest_m(scale)  # so that the edge of a den's cluster counts as den too
     spot = (blurred(seen, scale.window, width) * _kernel_pixels(scale, width) - _DEN_FIXES / scale.count).clip(0)
-    at_den = seen * spot**4 / (spot**4 + _DEN_SHARE**4)
+    steep = np.square(np.square(spot))  # NumPy's fourth power is twenty times slower
+    at_den = seen * steep / (steep + _DEN_SHARE**4)
     return at_den if _LEAST_DEN < at_den.sum() < seen.sum() else None
 
 
@@ -144,10 +146,20 @@ def _relief(shape: Floats, least: float) -> Floats:
 
 
 def _tapered(ratio: Floats, scale: Scale) -> Floats:
-    """Its logarithm falls smoothly to 0 at the window's outermost pixels. It is changed in place."""
-    for rows, step in zip((ratio, ratio.T), scale.window.step, strict=True):
-        count = min(max(round(_TAPER * scale.spread_m / step), 1), len(rows) // 2)
-        powers = np.sin(np.pi / 2 * np.arange(count) / count, dtype=np.float32)[:, None] ** 2
-        for edge in (rows[:count], rows[::-1][:count]):
-            edge[:] = np.exp(powers * np.log(edge))
-    return ratio
+    """Its logarithm falls smoothly to 0 at the window's outermost pixels."""
+    fading = (round(_TAPER * scale.spread_m / step) for step in scale.window.step)
+    (frame, powers), pixels = _frame(*scale.window.shape, *fading), ratio.ravel()
+    pixels[frame] = np.exp(powers * np.log(pixels[frame]))
+    return pixels.reshape(ratio.shape)
+
+
+@lru_cache(maxsize=2)
+def _frame(columns: int, rows: int, fading_columns: int, fading_rows: int) -> tuple[Ints, Floats]:
+    """The pixels near a window's edge, and the power that each is raised to."""
+
+    def along(count: int, fading: int) -> Floats:
+        from_edge = np.minimum(np.arange(count), np.arange(count)[::-1])
+        return np.sin(np.pi / 2 * np.minimum(from_edge / np.clip(fading, 1, count // 2), 1)) ** 2
+
+    powers = np.outer(along(columns, fading_columns), along(rows, fading_rows)).ravel()
+    return np.flatnonzero(powers < 1), powers[powers < 1].astype(np.float32)

@@ -1,13 +1,13 @@
 """The figures of each pack's map with their intervals: areas, exclusive shares and neighbours' overlaps."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import shapely
 
 from ...core.arrays import Floats
+from ...core.pool import pool_map
 from ...landscape.fixes import Fixes
 from ...results.density import Density
 from ...results.variation import Variation
@@ -18,7 +18,6 @@ from .scale import Scale
 from .stacking import sampled
 from .variation import Error
 
-Each = Callable[[Callable[[int], Any], int], Sequence[Any]]  # does some work for each index below a count
 _SLIGHT = 1e-9  # of a pack's use, on a pixel
 
 
@@ -52,19 +51,14 @@ class Ranges:
     overlaps: dict[tuple[int, int], Share]  # Bhattacharyya's ∫ √(u v), of neighbours, with the lesser index first
 
 
-def _in_turn(work: Callable[[int], Any], count: int) -> list[Any]:
-    return [work(index) for index in range(count)]
-
-
 def measure_ranges(
     best: Density,
     fixes: Fixes,
     weights: Floats,
     variations: Mapping[int, Variation],
     periods: Sequence[Hashable] | None = None,
-    each: Each = _in_turn,
 ) -> Ranges:
-    """Of the packs that have a variation. `best` is the map with familiarity.
+    """Of the packs that have a variation. `best` is the map with familiarity. Collective: every rank must call it.
 
     Packs are neighbours where the boxes about their 99% ranges meet, they were tracked at the same time, and they have
     the same one of `periods`.
@@ -76,7 +70,7 @@ def measure_ranges(
         crossed = None if fixes.times is None else crossings(fixes.points[own])
         return _Pack.of(best, packs[index], fixes.points[own], weights[own], variations[packs[index]], crossed)
 
-    found: Sequence[_Pack] = each(alone, len(packs))
+    found = pool_map(alone, range(len(packs)))
     boxes = [shapely.box(*one.outline.box) for one in found]
     tree = shapely.STRtree(boxes)
 
@@ -87,7 +81,8 @@ def measure_ranges(
         near = [found[other] for other in sorted(tree.query(boxes[index])) if other != index]
         return _among(best, found[index], [other for other in near if are_together(packs[index], other.index)])
 
-    shared, by_pack = dict(zip(packs, each(beside, len(packs)), strict=True)), dict(zip(packs, found, strict=True))
+    shared = dict(zip(packs, pool_map(beside, range(len(packs))), strict=True))
+    by_pack = dict(zip(packs, found, strict=True))
     return Ranges(
         {pack: PackRange(one.crossings, one.areas, shared[pack][0]) for pack, one in by_pack.items()},
         {

@@ -9,14 +9,14 @@ This is exact for independent fixes. A sandwich would also tie a pack's own erro
 is of the order of one over the number of packs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ...core.arrays import Floats, Ints
 from ...core.matrices import Matrix, SparsePlusLowRank, assembled, plus_low_rank
-from ...results.covariance import Covariance
+from ...results.covariance import MOST_FREEDOM, Covariance
 from ..likelihood.fixes import Linearisation
 from .sandwich import Sandwich, inverse
 
@@ -25,7 +25,11 @@ OfPart = Callable[[Ints, Floats, Floats | csr_array, Ints], Sandwich]
 
 
 def sandwich_by_packs(
-    keys: Sequence[str], information: SparsePlusLowRank, linear: Linearisation, tracks: dict[int, Ints], of_part: OfPart
+    keys: Sequence[str],
+    information: SparsePlusLowRank,
+    linear: Linearisation,
+    tracks: Mapping[int, Ints],
+    of_part: OfPart,
 ) -> Sandwich:
     count = len(keys)
     is_shared = np.bincount(np.concatenate([linear.columns[pack] for pack in tracks]), minlength=count) != 1
@@ -45,9 +49,12 @@ def sandwich_by_packs(
         blocks = assembled(((own, matrix_of(part)) for own, part in parts), count)
         return plus_low_rank(blocks, moves @ np.linalg.cholesky(matrix_of(of_shared)), np.ones(len(shared)))
 
-    freedom, penalty = np.empty(count), 0.0
-    for columns, part in (*parts, (shared, of_shared)):
-        freedom[columns] = part.covariance.freedom
-        penalty += part.penalty
-    covariance = Covariance(tuple(keys), whole(lambda part: part.covariance.matrix), freedom)
+    # The degrees of freedom of a sum of independent parts are Satterthwaite's.
+    matrix = whole(lambda part: part.covariance.matrix)
+    by_shared, shared_freedom = of_shared.covariance.errors(moves, np.arange(len(shared)))
+    doubts = by_shared**4 / shared_freedom
+    for own, part in parts:
+        doubts[own] += part.covariance.standard_errors**4 / part.covariance.freedom
+    covariance = Covariance(tuple(keys), matrix, np.minimum(matrix.diagonal() ** 2 / doubts, MOST_FREEDOM))
+    penalty = of_shared.penalty + sum(part.penalty for _, part in parts)
     return Sandwich(covariance, whole(lambda part: part.naive), penalty)
