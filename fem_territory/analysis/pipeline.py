@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -38,6 +38,7 @@ from ..model.terms import avoidance, crowding
 from ..results.periods import stacked
 from ..results.ranges import HomeRanges
 from ..results.solution import Solution
+from . import work
 from .digests import data_digests
 from .fit.best_map import best_maps
 from .fit.folds import Fold, score_fold
@@ -48,10 +49,11 @@ from .fit.refits import as_fitted, refit
 from .fit.rivals import Rivals, score_rivals
 from .fit.stored import stored_fit
 from .fit.territoriality import assess_territoriality
+from .forecast.check import check_forecast
 from .numerics import Numerics, or_failure
 from .problem import Problem
 
-_BEST_WORK = 1.3  # of making and measuring the best map, in the units of `core.progress`
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,7 @@ class Analysed:
     best: list[Solution]  # that model with familiarity, for each period
     ranges: HomeRanges  # of those, as one
     models: list[FittedModel]
+    check: dict[str, Any] | None  # of a forecast of the tracks' last stretch
 
 
 def fit_models(run: Run) -> tuple[list[FittedModel], dict[str, str]]:
@@ -131,10 +134,14 @@ def analyse(run: Run, is_tested: bool, notes: Sequence[str] = ()) -> Analysed:
     fixes, area = run.problems[0].observed, run.problems[0].landscape.area
     folds = contiguous_folds(fixes)
     fold_jobs, fit_jobs = _fold_jobs(run, run.problems, folds, "fold", has_best_map=True), _fit_jobs(run)
-    expect(_BEST_WORK)
-    scored, outcomes, (rivals,) = run.run(
-        fold_jobs, fit_jobs, [partial(score_rivals, fixes, area, [SCOTT_KDE, TUNED_KDE])]
-    )
+    whole = run.problems[0]
+    expect(work.of_best_map(whole))
+    others = [
+        _counted(partial(score_rivals, fixes, area, [SCOTT_KDE, TUNED_KDE]), work.of_rivals(whole)),
+        _counted(partial(check_forecast, run.problems, run.numerics), work.of_forecast_check(whole)),
+        _counted(partial(territoriality_of, run, whole, is_tested), work.of_territoriality(whole)),
+    ]
+    scored, outcomes, (rivals, check, territoriality) = run.run(fold_jobs, fit_jobs, others)
     models, failed = _succeeded(run, outcomes[::-1])
 
     unscored = _failures(scored)
@@ -150,7 +157,7 @@ def analyse(run: Run, is_tested: bool, notes: Sequence[str] = ()) -> Analysed:
     maps = best_maps(as_fitted(problem, run.numerics.on(leader.meshes), leader.solutions), leader.solutions)
     ranges = HomeRanges(stacked(problem.model, maps))
     measures = measure_map(ranges, fixes, leader.fit)
-    advance(_BEST_WORK)
+    advance(work.of_best_map(whole))
 
     methods = {name: Method(_fitted_areas(model.fit), scores[name]) for name, model in by_name.items()}
     areas = dict(zip(problem.pack_names, ranges.areas_km2.tolist(), strict=True))
@@ -159,41 +166,43 @@ def analyse(run: Run, is_tested: bool, notes: Sequence[str] = ()) -> Analysed:
     predictor = Predictor(leader.fit.name, [fold.chosen for fold in scored], weights, measures)
     validation = replace(_validation(run, methods, unscored, rivals), predictor=predictor)
 
-    fits, notes = [model.fit for model in models], list(notes)
-    territoriality = territoriality_of(run, run.problem(leader.fit.name), fits, is_tested, notes)
-    return Analysed(Comparison.of(fits, territoriality, failed, notes), validation, leader, maps, ranges, models)
+    fits = [model.fit for model in models]
+    comparison = Comparison.of(fits, territoriality, failed, [*notes, *notes_on_neighbours(whole, fits)])
+    return Analysed(comparison, validation, leader, maps, ranges, models, check)
 
 
-def territoriality_of(
-    run: Run, problem: Problem, fits: Sequence[Fit], is_wanted: bool, notes: list[str]
-) -> dict[str, Any] | None:
-    """None where it is not wanted. It adds to `notes` where a fit takes packs of different times for neighbours."""
-    are_apart = any(part.observed.missed_neighbours() for part in problem.parts())
-    if are_apart and any({avoidance.name, crowding.name} & set(fit.terms) for fit in fits):
-        notes.append(
-            "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "
-            "Keep to one time with [fixes] period, or give each its own steady state with [periods]."
-        )
-    if not is_wanted or len(problem.packs) < 2:
-        return None
-    return assess_territoriality(problem, run.requests.seed)
+def territoriality_of(run: Run, problem: Problem, is_wanted: bool) -> dict[str, Any] | None:
+    """None where it is not wanted."""
+    return assess_territoriality(problem, run.requests.seed) if is_wanted and len(problem.packs) > 1 else None
 
 
-def _work(problem: Problem) -> float:
-    """Roughly that of one fit, in the units of `core.progress`."""
-    if not problem.needs_pde:
-        return 0.1
-    return 0.6 if problem.model.confines else 1.0
+def notes_on_neighbours(problem: Problem, fits: Sequence[Fit]) -> list[str]:
+    """A note where a fit takes packs of different times for neighbours."""
+    has_avoidance = any({avoidance.name, crowding.name} & set(fit.terms) for fit in fits)
+    if not (has_avoidance and any(part.observed.missed_neighbours() for part in problem.parts())):
+        return []
+    return [
+        "Not all the packs were tracked at the same time, yet avoidance makes them all neighbours. "
+        "Keep to one time with [fixes] period, or give each its own steady state with [periods]."
+    ]
 
 
-def _fit_work(problem: Problem) -> float:
-    return 0.4 + 1.5 * _work(problem)
+def _counted(job: Callable[[], T], seconds: float) -> Callable[[], T]:
+    """The job, as a part of the run's progress."""
+
+    def counting() -> T:
+        result = job()
+        advance(seconds)
+        return result
+
+    expect(seconds)
+    return counting
 
 
 def _fit_jobs(run: Run) -> list[Callable[[], FittedModel | NoSolutionError]]:
     """In reverse, since the larger models come last in a study, and should start first."""
-    expect(sum(_fit_work(problem) for problem in run.problems))
-    return [partial(or_failure, partial(_fit, run), problem) for problem in reversed(run.problems)]
+    fit = partial(or_failure, partial(_fit, run))
+    return [_counted(partial(fit, problem), work.of_fit(problem)) for problem in reversed(run.problems)]
 
 
 def _fit(run: Run, problem: Problem) -> FittedModel:
@@ -215,9 +224,7 @@ def _fit(run: Run, problem: Problem) -> FittedModel:
             run.publish(problem, model, ranges, stopwatch)
         return model
 
-    model = on_root(finish)
-    advance(_fit_work(problem))
-    return model
+    return on_root(finish)
 
 
 def _succeeded(run: Run, outcomes: Sequence[FittedModel | NoSolutionError]) -> tuple[list[FittedModel], dict[str, str]]:
@@ -233,19 +240,16 @@ def _fold_jobs(
 ) -> list[Callable[[], Fold]]:
     """One for each group of fixes that is held out."""
     labels = np.unique(groups).tolist() if problems else []
-    work = sum(map(_work, problems)) + (0.7 if has_best_map else 0)
-    expect(work * len(labels))
+    seconds = sum(map(work.of_refit, problems)) + (work.of_familiarity(problems[0]) if has_best_map else 0)
 
     def job(number: int, is_held_out: Bools) -> Fold:
         def score() -> dict[str, Any]:
             log.info("Validating: %s %d of %d", unit, number, len(labels))
             return score_fold(problems, run.numerics, is_held_out, has_best_map).as_arrays()
 
-        fold = Fold.from_arrays(run.checkpoints.arrays(f"{unit} {number}", score))
-        advance(work)
-        return fold
+        return Fold.from_arrays(run.checkpoints.arrays(f"{unit} {number}", score))
 
-    return [partial(job, number, groups == label) for number, label in enumerate(labels, 1)]
+    return [_counted(partial(job, number, groups == label), seconds) for number, label in enumerate(labels, 1)]
 
 
 def _failures(folds: Sequence[Fold]) -> dict[str, str]:

@@ -6,6 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from .errors import TerritoryError
@@ -15,6 +16,7 @@ T = TypeVar("T")
 
 _SHORT_WAIT_S = 0.01
 _teams: list[Any] = []
+_is_on_root = ContextVar("is_on_root", default=False)
 
 
 def world() -> Any:
@@ -68,12 +70,19 @@ def on_root(job: Callable[[], T]) -> T:
         require_matching_launcher()
         return job()
     with abort_on_surprise():
+        token = _is_on_root.set(True)
         outcome = _attempt(job) if comm.rank == 0 else None
+        _is_on_root.reset(token)
         _rest_until_all_arrive(comm)
         value, error = comm.bcast(outcome)
     if error is not None:
         raise error
     return value
+
+
+def is_on_root() -> bool:
+    """Whether this is within a job of `on_root`, for which any other ranks are waiting."""
+    return _is_on_root.get()
 
 
 def on_every_rank(job: Callable[[], T], comm: Any) -> T:

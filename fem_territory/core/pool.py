@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from . import forks
-from .parallel import abort_on_surprise, on_every_rank, within, world
+from .parallel import abort_on_surprise, is_on_root, on_every_rank, within, world
+from .progress import standing_for
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -14,14 +15,15 @@ def pool_map(job: Callable[[S], T], items: Sequence[S], *, ranks_each: int = 1, 
     """`job` of each item, in the items' order. Jobs start in that order too, so put the longest first.
 
     Under MPI the ranks form teams of at least `ranks_each`. A job runs on every rank of one team, which is all the
-    world that it sees. Collective: every rank must call this, and gets every result.
+    world that it sees. Collective: every rank must call this, and gets every result. Within `on_root`, the jobs
+    take turns on that rank.
 
     Without MPI, jobs run on forks where the command line has turned those on. Jobs that need much memory, and so are
     not `is_light`, take turns.
     """
     comm = world()
     if comm is not None:
-        return _on_ranks(job, items, comm, min(len(items), comm.size // ranks_each))
+        return _on_ranks(job, items, comm, 1 if is_on_root() else min(len(items), comm.size // ranks_each))
     if is_light and forks.worker_count(len(items)) > 1:
         return forks.on_forks(lambda index: job(items[index]), len(items))
     return list(map(job, items))
@@ -45,7 +47,7 @@ def _on_ranks(job: Callable[[S], T], items: Sequence[S], comm: Any, teams: int) 
         is_leader = members.rank == 0
 
         def own_share() -> dict[int, T]:
-            with within(members):
+            with within(members), standing_for(teams):
                 return {index: job(items[index]) for index in indices}
 
         share = on_every_rank(own_share, comm)

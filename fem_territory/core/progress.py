@@ -4,17 +4,29 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("fem_territory")
+_teams = ContextVar("teams", default=1)
 
 
 def expect(work: float) -> None:
-    """Add to the job's work, so that the time that is left can be told. One unit is about that of one fit of a PDE."""
+    """Add to the job's work, so that the time that is left can be told. One unit is about a second of one core."""
     log.debug("", extra={"expected": work})
 
 
 def advance(work: float) -> None:
-    log.debug("", extra={"done": work})
+    log.debug("", extra={"done": work * _teams.get()})
+
+
+@contextmanager
+def standing_for(teams: int) -> Iterator[None]:
+    """Count this rank's work so many times, since only rank 0 is heard, and the other teams are doing as much."""
+    token = _teams.set(teams * _teams.get())
+    try:
+        yield
+    finally:
+        _teams.reset(token)
 
 
 @contextmanager

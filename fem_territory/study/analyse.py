@@ -20,6 +20,7 @@ from ..core.text_files import write_json
 from ..inference.comparison import Comparison
 from ..inference.validation import BASELINES, BEST
 from ..outputs.destination import claim, claim_model_folder, require_room_for_fits, result_files
+from ..outputs.forecast import write_check
 from ..outputs.period_folders import write_whole
 from ..outputs.pictures import Drawing
 from ..outputs.report_folder import ANSWERS, VALIDATION, maps_of, write_report
@@ -119,9 +120,9 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
         warnings = pool_run([partial(on_root, job) for job in jobs])[0]
         advance(_MAPS_WORK)
         forecasts, cautions = further.write_forecasts(kept, found)
-        check = further.write_forecast_check(run, found.best[0])
+        on_root(partial(write_check, output / BEST, found.best[0], found.check))
         advance(_FORECAST_WORK * (1 + len(definition.file.keys.scenarios)))
-        answers = answers_of(found.comparison, found.validation, forecasts, warnings + cautions, check)
+        answers = answers_of(found.comparison, found.validation, forecasts, warnings + cautions, found.check)
         tables = on_root(partial(_write_answers, output, chosen, found, answers))
     frames = {name: frame_of(rows) for name, rows in tables.items()}
     return Analysis(stacked(chosen.model, found.best), answers, found.comparison, frames, definition, sources_of(found))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..analysis.fit.model import Requests
 from ..analysis.numerics import Numerics
-from ..analysis.pipeline import fit_models, territoriality_of
+from ..analysis.pipeline import fit_models, notes_on_neighbours, territoriality_of
 from ..core.errors import InputError
 from ..core.parallel import on_root
 from ..inference.comparison import Comparison
@@ -40,9 +40,10 @@ def fit_study(
     requests = Requests(keys.starts, keys.seed, replicates, _widened(definition, wider) if wider else None)
     with checkpointed_run("fit", definition, chosen, kept.usual(), requests, output) as run:
         models, failed = fit_models(run)
-        fits, notes = [each.fit for each in models], list[str]()
+        fits = [each.fit for each in models]
         best = Comparison.of(fits).best
-        territoriality = territoriality_of(run, run.problem(best.name), fits, keys.territoriality, notes)
+        notes = notes_on_neighbours(chosen[0], fits)
+        territoriality = territoriality_of(run, run.problem(best.name), keys.territoriality)
         if output is None:
             return Comparison.of(fits, territoriality, failed, notes)
         others = [name for name in definition.problems if model not in (None, name)]

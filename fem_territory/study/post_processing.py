@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
-from typing import Any
 
-from ..analysis.forecast.check import check_forecast
-from ..analysis.pipeline import Analysed, Run
+from ..analysis.pipeline import Analysed
 from ..core.atomic import check_destination
 from ..core.errors import InputError, NoSolutionError, listed
 from ..core.parallel import on_root
@@ -18,7 +16,6 @@ from ..landscape.places import PlaceLayer, Suggestion
 from ..landscape.travel import speeds_km_per_day
 from ..outputs import field_maps as map_files
 from ..outputs import place_tables
-from ..outputs.forecast import write_check
 from ..report.leader import tied_with
 from ..report.wording.forecasts import forecast_verdicts
 from ..results.ranges import HomeRanges
@@ -79,12 +76,6 @@ class PostProcessing:
         overlaps = overlaps_during(pairs, ranges.solution)
         found = places_of(self.definition, self.places, ranges, overlaps, self.output, self.notes)
         return [*self.notes, *(warning for each in found for warning in each.warnings)]
-
-    def write_forecast_check(self, run: Run, best: Solution) -> dict[str, Any] | None:
-        """Forecast the tracks' last stretch from the rest, where they are long enough. Every rank calls it."""
-        content = check_forecast(run.problems, run.numerics)
-        on_root(partial(write_check, self.output / BEST, best, content))
-        return content
 
     def write_forecasts(self, kept: KeptMeshes, found: Analysed) -> tuple[dict[str, list[str]], list[str]]:
         """Each one's verdicts, and the warnings. Every rank calls it."""

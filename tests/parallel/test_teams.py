@@ -57,6 +57,7 @@ assert pool_map(size, range(2)) == [(0, 2), (1, 1)]
 assert pool_map(size, range(2), ranks_each=2) == [(0, 3), (1, 3)]
 with pytest.raises(InputError, match="planted"):
     pool_map(fail, range(3))
+assert on_root(lambda: pool_map(abs, [-1, -2, -3])) == [1, 2, 3]
 assert rank_count() == 3
 """
     on_ranks(script, ranks=3)
