@@ -5,8 +5,8 @@ evaluates the same sum edge by edge, with weights from DOLFINx's stiffness matri
 Arrays include ghosts, and results hold this rank's cells' part only.
 """
 
-from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import ufl
@@ -27,6 +27,7 @@ class PackState:
     distance: Floats
     habitat: Any  # from the assembler's own `habitat`
     crossings: Any = None  # the pack's row of the coefficients' own; needed only where there are barriers
+    known: dict[str, Any] = field(default_factory=dict, init=False)  # what an assembler has worked out of it
 
 
 class Assembler(Protocol):
@@ -83,6 +84,14 @@ class FormAssembler:
             function.x.array[self._space.dofs] = values
 
 
+class _Drift(NamedTuple):
+    """Along each edge."""
+
+    half_approach: Floats  # to the den
+    peclet: Floats
+    uphill: Floats  # B(|peclet|)
+
+
 class EdgeAssembler:
     def __init__(self, space: Space) -> None:
         self._a, self._b = a, b = space.edge_ends
@@ -114,22 +123,26 @@ class EdgeAssembler:
         return self._block(-by_climb, by_climb)
 
     def _pull_block(self, state: PackState) -> Floats:
-        half_approach, peclet = self._peclet(state)
-        slope_ahead, slope_behind = _bernoulli_slopes(peclet)
-        out, back = state.habitat
+        drift, (out, back) = self._drift(state), state.habitat
+        slope_ahead, slope_behind = _bernoulli_slopes(drift)
         by_peclet = -slope_behind * out * state.density[self._a] - slope_ahead * back * state.density[self._b]
-        by_pull = by_peclet * half_approach
+        by_pull = by_peclet * drift.half_approach
         return self._block(by_pull, by_pull)
 
-    def _peclet(self, state: PackState) -> tuple[Floats, Floats]:
-        half_approach = (state.distance[self._a] - state.distance[self._b]) / 2
-        return half_approach, (state.pull[self._a] + state.pull[self._b]) * half_approach
+    def _drift(self, state: PackState) -> _Drift:
+        if "drift" not in state.known:
+            half_approach = (state.distance[self._a] - state.distance[self._b]) / 2
+            peclet = (state.pull[self._a] + state.pull[self._b]) * half_approach
+            state.known["drift"] = _Drift(half_approach, peclet, _bernoulli(np.abs(peclet)))
+        drift: _Drift = state.known["drift"]
+        return drift
 
     def _rates(self, state: PackState) -> tuple[Floats, Floats]:
-        peclet = self._peclet(state)[1]
-        uphill = _bernoulli(np.abs(peclet))
-        # B(-x) = B(x) + x, which is free of cancellation for x > 0.
         out, back = state.habitat
+        if not state.pull.any():
+            return out, back
+        _, peclet, uphill = self._drift(state)
+        # B(-x) = B(x) + x, which is free of cancellation for x > 0.
         return out * (uphill + np.maximum(peclet, 0)), back * (uphill - np.minimum(peclet, 0))
 
     def _block(self, by_a: Floats, by_b: Floats) -> Floats:
@@ -144,11 +157,10 @@ def _bernoulli(x: Floats) -> Floats:
     return safe / np.expm1(safe)
 
 
-def _bernoulli_slopes(x: Floats) -> tuple[Floats, Floats]:
+def _bernoulli_slopes(drift: _Drift) -> tuple[Floats, Floats]:
     """B'(x) and B'(-x), which add up to -1."""
-    size = np.clip(np.abs(x), 1e-100, LARGEST_EXPONENT)
-    value = _bernoulli(size)
-    series = size * (1 / 6 - size * size / 180) - 0.5
-    gentle = np.where(size < SERIES_BELOW, series, value * (1 - value - size) / size)
-    steep = -1 - gentle
-    return np.where(x > 0, gentle, steep), np.where(x > 0, steep, gentle)
+    size, value = np.clip(np.abs(drift.peclet), 1e-100, LARGEST_EXPONENT), drift.uphill
+    gentle, is_small = value * (1 - value - size) / size, np.flatnonzero(size < SERIES_BELOW)
+    gentle[is_small] = size[is_small] * (1 / 6 - size[is_small] ** 2 / 180) - 0.5
+    steep, is_ahead = -1 - gentle, drift.peclet > 0
+    return np.where(is_ahead, gentle, steep), np.where(is_ahead, steep, gentle)

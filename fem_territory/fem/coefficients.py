@@ -120,8 +120,8 @@ class CoefficientSampler:
         if self._landscape.has_shortest_paths:
             space, paths = self._spaces[level], self._meshes.paths
             return np.array([paths.from_den(pack.den)[space.vertices_of(row)] for row, pack in enumerate(packs)])
-        offsets = self._points[level] - den_points(packs)[:, None]
-        return np.hypot(offsets[..., 0], offsets[..., 1])
+        east, north = (self._points[level][..., axis] - den_points(packs)[:, [axis]] for axis in (0, 1))
+        return np.sqrt(east**2 + north**2)
 
     def _habitat(self, values: Mapping[str, float], pack: Pack, keep: int) -> list[_Habitat]:
         """On every mesh. The latest few are remembered."""

@@ -116,7 +116,8 @@ class Newton:
     def _linearise(self, snes: Any, unknown: Any, *_matrices: Any) -> None:
         if snes.getIterationNumber() == 0:
             return  # `solve` has done it
-        self.equations.set_density(self._rows(unknown).copy())
+        if not self._ranks.everywhere(np.array_equal(self.equations.density, self._rows(unknown))):
+            self.equations.set_density(self._rows(unknown).copy())
         self.equations.linearise()
         if snes.getKSP().getIterationNumber() > _STALE_AFTER:
             self.equations.blocks.factor()

@@ -134,8 +134,12 @@ class Model:
 
     def movement(self, site: Site, values: Values, pack: str) -> Movement:
         """The sum of the terms that read no place, which packs with the same values share."""
-        terms = (term for term in self.terms if not term.reads_place)
-        return sum((term.function(site, **self.values_of(term, values, pack)) for term in terms), Movement())
+        total = Movement()
+        for term in (term for term in self.terms if not term.reads_place):
+            own = self.values_of(term, values, pack)
+            if any(own.values()) or not term.is_linear:  # one that is switched off need not read its layer
+                total += term.function(site, **own)
+        return total
 
     def place_potential(self, term: Term, site: SampledSite, values: Values, pack: str) -> Field:
         """The potential of one of `place_terms`."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.progress import Stopwatch
 from ...inference.likelihood.forward import LinearisedPde
-from ...inference.likelihood.periods import JointEvaluation
+from ...inference.likelihood.periods import JointLikelihood
 from ...inference.optimiser.effort import of_fold
 from ...inference.optimiser.jackknife import without_each_group
 from ...inference.uncertainty.blocks import Blocks
@@ -26,13 +26,14 @@ class Refit:
     problem: Problem  # with its best values
     numerics: Numerics
     density: Solution
-    surrogate: JointEvaluation  # at those values, with the PDE linearised about them
+    surrogate: JointLikelihood  # with the PDE linearised about those values
+    theta: Floats
 
     @classmethod
     def at(cls, fitter: Fitter, theta: Floats) -> "Refit":
         evaluation = fitter.likelihood.evaluate(theta)
         density = density_of(fitter.problem, fitter.numerics, evaluation)
-        return cls(fitter.fitted(theta), fitter.numerics, density, evaluation.linearised().evaluate(theta))
+        return cls(fitter.fitted(theta), fitter.numerics, density, evaluation.linearised(), theta)
 
     @cached_property
     def blocks(self) -> Ints:
@@ -45,7 +46,7 @@ class Refit:
 
         That is close enough to choose among models and to tune familiarity. It is never used to score either.
         """
-        likelihood, steps = self.surrogate.likelihood, without_each_group(self.surrogate, self.blocks)
+        likelihood, steps = self.surrogate, without_each_group(self.surrogate.evaluate(self.theta), self.blocks)
         return {block: density_of(self.problem, self.numerics, likelihood.evaluate(at)) for block, at in steps.items()}
 
 

@@ -69,6 +69,7 @@ def maximise(
     value, gradient = here.value, here.gradient()
     if curvature is None or not curvature.size:
         curvature = regularised(here.curvature(), unknowns)
+    del here  # with many packs, each evaluation holds much memory
 
     radius, headroom = _WIDEST, np.full(len(theta), np.inf)
     failures: list[str] = []

@@ -85,7 +85,8 @@ ENTRIES = (
     Entry(
         "Exclusive share",
         r"\b[Ee]xclusive\b",
-        "The share of a pack's time that is spent outside every other pack's 95% range.",
+        "The share of a pack's time that is spent outside the 95% range of every other pack that was tracked at the "
+        "same time.",
     ),
     Entry(
         "Resource selection",
