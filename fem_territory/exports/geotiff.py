@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
+from rasterio.windows import Window
 
 from ..results.difference import Difference
-from ..results.grid import DensityGrid, Pixels
+from ..results.grid import DensityGrid, Piece, Pixels
 from .qgis import write_ramp_style
 
 DENSITY_CONTENT = "Density in 1/km2. A band's values times the pixel area in km2 add up to 1."
@@ -24,7 +25,7 @@ DIFFERENCE_RASTERS = tuple(f"{part}.tif" for part in _DIFFERENCE_CONTENTS)
 def write_density(path: Path, grid: DensityGrid, pixel_size_m: float | None = None) -> None:
     """A band for each pack."""
     grid, names = grid.with_pixels(pixel_size_m), grid.solution.pack_names
-    write_bands(path, grid.pixels, names, map(grid.block_density, range(len(names))), "1/km2", DENSITY_CONTENT)
+    write_bands(path, grid.pixels, names, map(grid.blocks_on_ground, range(len(names))), "1/km2", DENSITY_CONTENT)
 
 
 def write_difference(folder: Path, difference: Difference) -> None:
@@ -39,7 +40,7 @@ def write_bands(
     path: Path,
     pixels: Pixels,
     names: Sequence[str],
-    bands: Iterable[NDArray[np.floating]],
+    bands: Iterable[NDArray[np.floating] | Piece],
     unit: str,
     content: str,
     nodata: float | None = None,
@@ -69,9 +70,10 @@ def write_bands(
         with memory.open(**profile) as raster:
             raster.update_tags(CONTENT=content)
             for number, (name, band) in enumerate(zip(names, bands, strict=True), start=1):
-                raster.write(band.astype(np.float32), number)
+                values, row, column = band if isinstance(band, Piece) else Piece(band, 0, 0)
+                raster.write(values.astype(np.float32), number, Window(column, row, *values.shape[::-1]))
                 raster.set_band_description(number, name)
                 raster.set_band_unit(number, unit)
-                extremes.append((float(np.fmin.reduce(band, None)), float(np.fmax.reduce(band, None))))
+                extremes.append((float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))))
         path.write_bytes(memory.getbuffer())
     write_ramp_style(path, extremes)

@@ -11,6 +11,7 @@ from ..core.arrays import Floats, Ints
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import den_points
 from ..meshing.mesh import QUARTERS
+from ..results.contours import thinned
 from ..results.density import Density
 from ..results.ranges import HomeRanges
 from .vtp import write_vtp
@@ -33,7 +34,7 @@ def write_overlays(folder: Path, ranges: HomeRanges, fixes: Fixes | None, pack_c
     rings, polygon = shapely.get_rings(polygons, return_index=True)
     # A long straight stretch, as along the study area's edge, would cut through the hills.
     pixel_m = ranges.grid.pixel_size_m
-    lines = shapely.segmentize(shapely.simplify(rings, pixel_m / 5), 2 * pixel_m)
+    lines = shapely.segmentize(thinned(rings, pixel_m / 5), 2 * pixel_m)
     points, ring = shapely.get_coordinates(lines, return_index=True)
     packs, levels = np.divmod(outline[polygon[ring]], len(ranges.levels))
     arrays = of_packs(packs) | {"level": np.array(ranges.levels)[levels]}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..core.arrays import Floats
 from ..results.scent import NodeFields
@@ -25,11 +26,11 @@ class SeriesWriter:
         solution, path = frame.solution, folder / frame_name(len(self._times))
         density, scent = np.zeros((2, len(self._names), len(solution.mesh.nodes)))
         present = list(map(self._names.index, solution.pack_names))
-        density[present], scent[present] = NodeFields(solution).density, frame.scent
-        arrays = ground_arrays(solution, density, self._colours)
+        density[present], scent[present] = NodeFields(solution).density.toarray(), frame.scent
+        arrays = ground_arrays(solution, csr_array(density), self._colours)
         arrays["total_scent"] = scent.sum(axis=0) + frame.lingering_scent
         path.parent.mkdir(exist_ok=True)
-        write_surface(path, solution, arrays | pack_arrays(self._names, density, scent))
+        write_surface(path, solution, arrays, pack_arrays(self._names, csr_array(density), csr_array(scent)))
         self._times.append(time)
 
     def write(self, path: Path) -> None:

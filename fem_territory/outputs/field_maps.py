@@ -1,10 +1,9 @@
 """What `maps` leaves in its folder."""
 
-from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -18,6 +17,7 @@ from ..report.pictures.basemap import save_as
 from ..report.pictures.colours import pack_colours
 from ..report.pictures.field_maps import meetings_picture, scent_picture, sureness_picture
 from ..results.field_maps import FieldMaps
+from ..results.grounds import is_mapped_whole
 from ..results.provenance import source_digest
 from ..results.ranges import GEOPACKAGE
 
@@ -31,27 +31,45 @@ FILES = (
 )
 OF_FITS = ("sureness.tif", "sureness.qml", "sureness.png", "sureness.pdf")
 USUAL_PAIRS = 28
-_PAIRS_SHOWN, _DPI = 10, 200
+_PAIRS_SHOWN = 10
+
+
+class Pictures(NamedTuple):
+    """How each picture is saved."""
+
+    suffixes: tuple[str, ...]
+    dpi: int
+
+
+FOR_A_PAPER, FOR_THE_REPORT = Pictures((".png", ".pdf"), 200), Pictures((".png",), 130)
 
 
 def write_field_maps(
-    maps: FieldMaps, folder: Path, pairs: int = USUAL_PAIRS, kinds: Sequence[str] = (".png", ".pdf")
+    maps: FieldMaps, folder: Path, pairs: int = USUAL_PAIRS, pictures: Pictures | None = FOR_A_PAPER
 ) -> None:
-    """With a band for each of the `pairs` that meet most, and each picture as these kinds of file."""
+    """With a band for each of the `pairs` that meet most."""
     log.info("Writing %s", folder)
     with replace_files(folder, "maps") as staging:
-        write_csv(staging / "meetings.csv", list(maps.meetings.columns), maps.meetings.itertuples(index=False))
+        _write_meetings(maps, staging / "meetings.csv")
         _write_rasters(maps, staging, pairs)
         _write_layers(maps, staging / "field_maps.gpkg")
-        pictures = {"scent": scent_picture(maps), "meetings": meetings_picture(maps)}
-        if draws := maps.draws:
-            content = "The chance that the most present pack is the one in zones.tif, and that of a buffer zone."
-            bands = {"dominant_pack": draws.dominance, "buffer": draws.buffer_chance}
-            write_bands(staging / "sureness.tif", draws.pixels, list(bands), bands.values(), "", content, np.nan)
-            pictures["sureness"] = sureness_picture(maps, draws)
-        for name, picture in pictures.items():
-            save_as(picture, [staging / f"{name}{kind}" for kind in kinds], _DPI)
+        if pictures:
+            write_pictures(maps, staging, pictures)
         write_json(staging / SUMMARY, _summary(maps))
+
+
+def _write_meetings(maps: FieldMaps, path: Path) -> None:
+    """Among many packs, most pairs never meet, and are left out."""
+    table = maps.meetings if is_mapped_whole(maps.solution) else maps.meetings[maps.meetings["overlap_per_km2"] > 0]
+    write_csv(path, list(table.columns), table.itertuples(index=False))
+
+
+def write_pictures(maps: FieldMaps, folder: Path, pictures: Pictures) -> None:
+    figures = {"scent": scent_picture(maps), "meetings": meetings_picture(maps)}
+    if maps.draws:
+        figures["sureness"] = sureness_picture(maps, maps.draws)
+    for name, figure in figures.items():
+        save_as(figure, [folder / f"{name}{suffix}" for suffix in pictures.suffixes], pictures.dpi)
 
 
 def _summary(maps: FieldMaps) -> dict[str, Any]:
@@ -89,6 +107,11 @@ def _write_rasters(maps: FieldMaps, folder: Path, pairs: int) -> None:
         folder / "zones.tif", grid.pixels, ["dominant_pack", "buffer"], maps.zones(), "", content, nodata=np.nan
     )
     write_number_style(folder / "zones.tif", maps.solution.pack_names, pack_colours(maps.solution.packs))
+
+    if draws := maps.draws:
+        content = "The chance that the most present pack is the one in zones.tif, and that of a buffer zone."
+        bands = {"dominant_pack": draws.dominance, "buffer": draws.buffer_chance}
+        write_bands(folder / "sureness.tif", draws.pixels, list(bands), bands.values(), "", content, np.nan)
 
 
 def _write_layers(maps: FieldMaps, path: Path) -> None:

@@ -24,15 +24,19 @@ def write_whole(
     solutions: Sequence[Solution] = (),
     drawing: Drawing = Drawing.MAP,
 ) -> dict[str, Any]:
-    """`write_results`, with or without periods. `fits` has the whole under None. `solutions` are the periods' own."""
+    """`write_results`, with or without periods. `fits` has the whole under None. `solutions` are the periods' own.
+
+    Only `Drawing.FIGURES` and `Drawing.MAP` draw each period in full, as well as all of them side by side.
+    """
     periods, fits = problem.model.periods, fits or {}
     if not periods:
         return write_results(folder, ranges, problem.fixes, pixel_size_m, stopwatch, fits.get(None), drawing)
     own = dict(zip(periods, solutions, strict=False))
     parts = {period: (ranges.during(period, own.get(period)), problem.during(period).observed) for period in periods}
+    of_each = Drawing.SKETCH if drawing is Drawing.MAP_AND_PDF else drawing
     with replace_files(folder, "results") as staging:
         for period, (part, fixes) in parts.items():
-            write_results(staging / period, part, fixes, pixel_size_m, stopwatch, fits.get(period), drawing)
+            write_results(staging / period, part, fixes, pixel_size_m, stopwatch, fits.get(period), of_each)
         with stopwatch.stage("write"):
             draw_periods(staging, drawing, parts)
             summary = summarise(ranges, problem.fixes) | {"periods": list(periods)}

@@ -19,9 +19,11 @@ from ..report.pictures.maps import territory_map
 from ..report.pictures.period_maps import period_maps
 from ..report.pictures.sketch import side_by_side, sketch
 from ..results.archives import LAYER_FILES
+from ..results.provenance import is_made_from
 from ..results.ranges import HomeRanges
+from ..results.solution import Solution
 from ..results.store import read_density
-from .derived import periods_in
+from .derived import periods_in, read_stored
 
 MAP = "map.png"
 
@@ -33,7 +35,8 @@ class Drawing(Enum):
 
     SKETCH = auto()  # a small plain map.png
     MAP = auto()
-    FIGURES = auto()  # the map, and figures for a paper
+    MAP_AND_PDF = auto()
+    FIGURES = auto()  # the map, and every figure for a paper
 
 
 def draw(folder: Path, drawing: Drawing, ranges: HomeRanges, fixes: Fixes | None, fit: Fit | None = None) -> None:
@@ -43,10 +46,13 @@ def draw(folder: Path, drawing: Drawing, ranges: HomeRanges, fixes: Fixes | None
         sketch(ranges, title).save(folder / MAP, compress_level=2)
     else:
         save(territory_map(ranges, fixes, title, dens=True), folder / MAP)
-    if drawing is Drawing.FIGURES:
-        from ..report.pictures.figures import write_figures  # slow to load, and a plain solve has no use for it
+    if drawing in (Drawing.MAP_AND_PDF, Drawing.FIGURES):
+        from ..report.pictures import figures  # slow to load, and a plain solve has no use for it
 
-        write_figures(folder, ranges, fixes, fit)
+        if drawing is Drawing.FIGURES:
+            figures.write_figures(folder, ranges, fixes, fit)
+        else:
+            figures.write_pdf(figures.territories_figure(ranges, fixes), folder, "territories")
 
 
 def draw_periods(folder: Path, drawing: Drawing, periods: Mapping[str, Mapped]) -> None:
@@ -70,6 +76,20 @@ def draw_stored(folder: Path) -> None:
             draw_periods(staging, Drawing.FIGURES, periods)
         else:
             _draw_from(folder, staging)
+    for period in periods_in(folder):
+        _draw_field_maps(folder / period)
+
+
+def _draw_field_maps(folder: Path) -> None:
+    """For a paper, with the speed and the distance that they were made with."""
+    from ..results.field_maps import FieldMaps
+    from . import field_maps
+
+    summary = read_stored(folder / field_maps.FOLDER / field_maps.SUMMARY)
+    if summary and is_made_from(summary, solution := Solution.load(folder)):
+        maps = FieldMaps(solution, summary["speed_km_per_day"], summary["distance_m"], summary["buffer_level"])
+        with _with_new_pictures(folder / field_maps.FOLDER, "maps") as staging:
+            field_maps.write_pictures(maps, staging, field_maps.FOR_A_PAPER)
 
 
 def _draw_from(source: Path, staging: Path) -> Mapped:
@@ -82,10 +102,10 @@ def _draw_from(source: Path, staging: Path) -> Mapped:
 
 
 @contextmanager
-def _with_new_pictures(folder: Path) -> Iterator[Path]:
+def _with_new_pictures(folder: Path, group: str = "results") -> Iterator[Path]:
     """The pictures join the folder's results, so that the next run replaces them with the rest."""
-    with replace_files(folder, "results") as staging:
-        for name in Manifest.of(folder).groups.get("results", ()):
+    with replace_files(folder, group) as staging:
+        for name in Manifest.of(folder).groups.get(group, ()):
             if (folder / name).is_file():
                 (staging / name).parent.mkdir(parents=True, exist_ok=True)
                 _keep(folder / name, staging / name)

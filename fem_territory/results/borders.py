@@ -47,8 +47,9 @@ def _neighbours(dominant: Ints) -> Iterator[tuple[tuple[int, int], slice, slice]
         differs = (here != there) & (here != NOBODY) & (there != NOBODY)
         found.append(np.column_stack([np.sort([here[differs], there[differs]], axis=0).T, np.argwhere(differs)]))
     steps = np.vstack(found)
-    for first, second in np.unique(steps[:, :2], axis=0).tolist():
-        places = steps[(steps[:, 0] == first) & (steps[:, 1] == second), 2:]
+    steps = steps[np.lexsort((steps[:, 1], steps[:, 0]))]
+    pairs, firsts = np.unique(steps[:, :2], axis=0, return_index=True)
+    for (first, second), places in zip(pairs.tolist(), np.split(steps[:, 2:], firsts)[1:], strict=True):
         starts, stops = np.maximum(places.min(axis=0) - 2, 0), places.max(axis=0) + 4
         yield (first, second), slice(starts[0], stops[0]), slice(starts[1], stops[1])
 

@@ -7,6 +7,7 @@ import contourpy
 import numpy as np
 import shapely
 from affine import Affine
+from numpy.typing import NDArray
 
 from ..core.arrays import Floats
 from ..landscape.raster import apply
@@ -23,6 +24,12 @@ def outlines_above(
         parts = shapely.get_parts(region.intersection(area))
         outlines.append(shapely.MultiPolygon([part for part in parts if part.area > 0]))
     return outlines
+
+
+def thinned(rings: NDArray[np.object_], tolerance_m: float) -> NDArray[np.object_]:
+    """With fewer points, for drawing. They may cross, since it takes ten times as long to keep them apart."""
+    thin = shapely.simplify(rings, tolerance_m, preserve_topology=False)
+    return np.where(shapely.get_num_coordinates(thin) > 3, thin, rings)
 
 
 def filled_contours(surface: Floats) -> Any:

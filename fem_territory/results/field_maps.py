@@ -11,13 +11,13 @@ import shapely
 from affine import Affine
 from rasterio.features import geometry_mask
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, choices
 from .borders import border_lines
 from .buffers import betweenness
 from .contours import outlines_above
 from .field_draws import FieldDraws
-from .grounds import tiles
+from .grounds import neighbours, tiles
 from .patches import NOBODY, Patches
 from .points import Places
 from .ranges import LEVELS, HomeRanges
@@ -90,7 +90,13 @@ class FieldMaps:
         """A row for every pair of packs, with those that meet most first."""
         names = np.array(self.solution.pack_names, object)
         first, second = np.triu_indices(len(names), 1)
-        overlap = self._overlaps()[first, second]
+
+        def of_every_pair(of_neighbours: Floats, otherwise: float) -> Floats:
+            matrix = np.full((len(names), len(names)), otherwise)
+            matrix[*self._neighbours.T] = of_neighbours
+            return matrix[first, second]
+
+        overlap = of_every_pair(self._overlaps()[*self._neighbours.T], 0.0)
         columns = {
             "pack": names[first],
             "other": names[second],
@@ -98,14 +104,14 @@ class FieldMaps:
             "overlap_per_km2": overlap,
         }
         if self.draws:
-            rates, factors = columns["meetings_per_day"], self.draws.overlap_factors[first, second]
+            rates, factors = columns["meetings_per_day"], of_every_pair(self.draws.overlap_factors, 1.0)
             columns |= {"meetings_low": rates / factors, "meetings_high": rates * factors}
         return pd.DataFrame(columns).sort_values("overlap_per_km2", ascending=False, kind="stable", ignore_index=True)
 
     @cached_property
     def hot_spots(self) -> geopandas.GeoDataFrame:
         """The rows of `meetings` that matter to either pack, each at the point where that pair meets most."""
-        table = self.meetings
+        table = self.meetings[self.meetings["overlap_per_km2"] > 0]
         totals = table.melt("overlap_per_km2", ["pack", "other"]).groupby("value")["overlap_per_km2"].sum()
         lesser_total = np.minimum(table["pack"].map(totals), table["other"].map(totals))
         table = table[table["overlap_per_km2"] > _NOTABLE_SHARE * lesser_total]
@@ -174,6 +180,10 @@ class FieldMaps:
     @cached_property
     def _patches(self) -> Patches:
         return Patches(self.grid)
+
+    @cached_property
+    def _neighbours(self) -> Ints:
+        return neighbours(self.solution)
 
     def _overlaps(self) -> Floats:
         """The integral of each pair's product of densities, in 1/km², by a rule that follows the mesh's grading."""

@@ -1,6 +1,7 @@
 """A solution's densities on a north-up grid of square pixels."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -16,17 +17,19 @@ from ..core.caching import remembered
 from ..landscape.raster import apply
 from ..landscape.window import Window
 from .density import Density, Probe, finest_pixel_m
-from .grounds import grounds, is_mapped_whole
+from .grounds import MOST_MAPPED_WHOLE, grounds, is_mapped_whole
+from .own_scale import OwnPoints
 from .points import Places
+from .window_values import log_density_on, shares_of_cells
 
 DEFAULT_MAX_PIXELS = 300_000
 _FINER = 0.9  # of a pixel: a pack with detail below this is averaged over each pixel, and not sampled at its middle
-_MOST_SAMPLES = 250_000
 _LOCATED_ANEW = 0.3  # of the grid: a smaller ground is quicker to locate than the whole is to evaluate
 
-# Those averages, by solution, grid and pack. The raster, the field maps and the report all ask for the same ones.
-_means: WeakKeyDictionary[Density, dict[object, Floats]] = WeakKeyDictionary()
+# Rectangles of a grid, by solution. The raster, the field maps and the report all ask for the same ones.
+_pieces: WeakKeyDictionary[Density, dict[object, Floats]] = WeakKeyDictionary()
 _samplings: dict[object, tuple[Probe, Floats, Floats]] = {}  # which a study's models and periods share
+_surfaces: dict[object, Floats] = {}  # the latest log densities over a whole grid
 
 Part = tuple[slice, slice]  # of a grid's rows and columns
 
@@ -52,6 +55,14 @@ class Pixels(NamedTuple):
     shape: tuple[int, ...]
     transform: Affine
     crs: CRS
+
+
+class Piece(NamedTuple):
+    """A rectangle of a raster that is 0 elsewhere."""
+
+    values: Floats
+    row: int  # of its first pixel
+    column: int
 
 
 class DensityGrid:
@@ -108,8 +119,15 @@ class DensityGrid:
         return self.coverage * self.pixel_size_m**2 / 1e6
 
     def log_density(self, pack: int) -> Floats:
-        """At `sample_points`. NaN in the pixels that lie outside the study area."""
-        return self._sampling[0].log_density(self.solution, pack).reshape(self.shape)
+        """At `sample_points`. NaN in the pixels that lie outside the study area. It is shared, and so read-only."""
+
+        def evaluate() -> Floats:
+            values = self._sampling[0].log_density(self.solution, pack).reshape(self.shape)
+            values.flags.writeable = False
+            return values
+
+        key = self.solution, self.shape, self.transform, pack
+        return remembered(_surfaces, key, evaluate, MOST_MAPPED_WHOLE) if self._is_small else evaluate()
 
     def ground(self, pack: int) -> Part:
         """The pixels that a pack is mapped on: all of them, unless there are many packs."""
@@ -117,39 +135,55 @@ class DensityGrid:
             return slice(0, self.shape[0]), slice(0, self.shape[1])
         return self._reached(grounds(self.solution)[pack])
 
-    def log_density_on_ground(self, pack: int) -> Floats:
+    def places_on_ground(self, pack: int) -> Places:
+        """Those of `places` that lie on a pack's ground."""
+        if is_mapped_whole(self.solution):
+            return self.places
         ground = self.ground(pack)
-        points = self.sample_points.reshape(*self.shape, 2)[ground]
-        if points.size > _LOCATED_ANEW * self.sample_points.size:
-            return self.log_density(pack)[ground]
-        inside = self.is_inside[ground]
-        values = np.full(inside.shape, np.nan)
-        values[inside] = self.solution.log_at(self.solution.locate(points[inside]), pack)
-        return values
+        return self.solution.locate(self.sample_points.reshape(*self.shape, 2)[ground][self.is_inside[ground]])
 
-    def means_on_ground(self, pack: int, log_density: Floats) -> Floats:
-        """`mean_density` there, from `log_density_on_ground`."""
+    def log_density_on_ground(self, pack: int) -> Floats:
+        """Like `log_density`, it is shared."""
+        inside = self.is_inside[self.ground(pack)]
+        if inside.size > _LOCATED_ANEW * self.is_inside.size:
+            return self.log_density(pack)[self.ground(pack)]
+
+        def evaluate() -> Floats:
+            values = np.full(inside.shape, np.nan)
+            values[inside] = self.solution.log_at(self.places_on_ground(pack), pack)
+            return values
+
+        return self._kept("log density", pack, evaluate)
+
+    def means_on_ground(self, pack: int) -> Floats:
+        """`mean_density` there."""
         rows, columns = ground = self.ground(pack)
-        density = np.nan_to_num(np.exp(log_density)) * self.coverage[ground]
+        density = np.fmax(np.exp(self.log_density_on_ground(pack)), 0) * self.coverage[ground]  # NaN becomes 0
         if (window := self.solution.window(pack)) and window.step.min() < _FINER * self.pixel_size_m:
-            known, key = _means.setdefault(self.solution, {}), (self.shape, self.transform, pack)
-            if key not in known:
-                known[key] = self._means_within(window, pack)
             down, across = self._reached(window.bounds)
-            density[down.start - rows.start :, across.start - columns.start :][*map(slice, known[key].shape)] = known[
-                key
-            ]
+            within = density[down.start - rows.start : down.stop - rows.start]
+            within = within[:, across.start - columns.start : across.stop - columns.start]
+            within[:] = self._kept("means", pack, lambda: self._means_within(window, pack, within))
         return density / (density.sum() * self.pixel_size_m**2 / 1e6)
 
     def mean_density(self, pack: int) -> Floats:
         """Each pixel's mean density in 1/km², which is 0 outside. Times the pixel's area, they add up to 1."""
         density = np.zeros(self.shape)
-        density[self.ground(pack)] = self.means_on_ground(pack, self.log_density_on_ground(pack))
+        density[self.ground(pack)] = self.means_on_ground(pack)
         return density
 
+    def blocks_on_ground(self, pack: int) -> Piece:
+        """`mean_density` by block, for those that a pack's ground reaches."""
+        ground, block, density = self.ground(pack), self.block, self.means_on_ground(pack)
+        if block > 1:
+            density = np.pad(density, [(side.start % block, -side.stop % block) for side in ground])
+            density = density.reshape(len(density) // block, block, -1, block).mean(axis=(1, 3))
+        return Piece(density, int(ground[0].start // block), int(ground[1].start // block))
+
     def block_density(self, pack: int) -> Floats:
-        (rows, columns), density = self.pixels.shape, self.mean_density(pack)
-        return density if self.block == 1 else density.reshape(rows, self.block, columns, self.block).mean(axis=(1, 3))
+        density, (values, row, column) = np.zeros(self.pixels.shape), self.blocks_on_ground(pack)
+        density[row : row + values.shape[0], column : column + values.shape[1]] = values
+        return density
 
     def _reached(self, corners: Floats) -> Part:
         """The pixels that a rectangle reaches, or else the nearest."""
@@ -158,21 +192,36 @@ class DensityGrid:
         last = np.maximum(np.ceil([bottom, right]).clip(0, self.shape).astype(int), first + 1)
         return slice(first[0], last[0]), slice(first[1], last[1])
 
-    def _means_within(self, window: Window, pack: int) -> Floats:
-        """The density's mean over several points, in each pixel that a finer window reaches."""
-        first, counts = np.array([(side.start, side.stop - side.start) for side in self._reached(window.bounds)]).T
-        cuts = math.ceil(min(self.pixel_size_m / float(window.step.min()), math.sqrt(_MOST_SAMPLES / counts.prod())))
-        row, column = (np.indices(counts * cuts).reshape(2, -1) + 0.5) / cuts + first[:, None]
-        probe = Probe(self.solution, apply(self.transform, np.column_stack([column, row])))
-        samples = np.nan_to_num(np.exp(probe.log_density(self.solution, pack)))
-        return samples.reshape(counts[0], cuts, counts[1], cuts).mean(axis=(1, 3))
+    def _means_within(self, window: Window, pack: int, sampled: Floats) -> Floats:
+        """The density's mean in each pixel that a finer window reaches. Beyond the window it is as `sampled`."""
+        own = OwnPoints.of(self.solution.landscape, self.solution.mesh, window)
+        fine = own.as_raster(np.exp(log_density_on(own, self.solution, pack)), 0).T[::-1]
+        (left, bottom), (right, top) = apply(~self.transform, window.bounds)
+        rows, columns = self._reached(window.bounds)
+        down = shares_of_cells(np.arange(rows.start, rows.stop + 1.0), np.linspace(top, bottom, fine.shape[0] + 1))
+        across = shares_of_cells(
+            np.arange(columns.start, columns.stop + 1.0), np.linspace(left, right, fine.shape[1] + 1)
+        )
+        beyond = 1 - np.outer(down.sum(axis=1), across.sum(axis=1))
+        return down @ fine @ across.T + beyond.clip(0) * sampled
+
+    def _kept(self, name: str, pack: int, compute: Callable[[], Floats]) -> Floats:
+        if not self._is_small:
+            return compute()
+        known, key = _pieces.setdefault(self.solution, {}), (name, self.shape, self.transform, pack)
+        if key not in known:
+            known[key] = compute()
+        return known[key]
 
     @cached_property
     def _sampling(self) -> tuple[Probe, Floats, Floats]:
         """The solution at the sample points, how much of each pixel lies in the study area, and those points."""
         key = self.solution.landscape, self.solution.mesh, self.shape, self.transform
-        is_small = math.prod(self.shape) < 2 * DEFAULT_MAX_PIXELS
-        return remembered(_samplings, key, self._sample, 2) if is_small else self._sample()
+        return remembered(_samplings, key, self._sample, 3) if self._is_small else self._sample()
+
+    @property
+    def _is_small(self) -> bool:
+        return math.prod(self.shape) < 2 * DEFAULT_MAX_PIXELS
 
     def _sample(self) -> tuple[Probe, Floats, Floats]:
         points = self.centres

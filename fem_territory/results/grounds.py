@@ -6,6 +6,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import shapely
 
 from ..core.arrays import Floats, Ints
 from ..landscape.lattices import even_lattice
@@ -40,10 +41,19 @@ def _ground(solution: Density, pack: int, survey: Places) -> Floats:
     points = survey.site.points
     cell_m2 = solution.landscape.area.area / len(points)
     masses = np.exp(log_density := solution.log_at(survey, pack)) * cell_m2 / 1e6
-    order = np.argsort(log_density)
-    faint = min(int(np.searchsorted(np.cumsum(masses[order]), LEFT_OUT)), len(order) - 1)
+    is_slight = masses < min(LEFT_OUT / len(points), masses.max())  # these are left out, and need not be sorted
+    order = np.flatnonzero(~is_slight)[np.argsort(log_density[~is_slight])]
+    faint = min(int(np.searchsorted(np.cumsum(masses[order]), LEFT_OUT - masses[is_slight].sum())), len(order) - 1)
     held = np.vstack([points[order[faint:]], *([window.bounds] if (window := solution.window(pack)) else [])])
     return np.array([held.min(axis=0), held.max(axis=0)]) + math.sqrt(cell_m2) * np.array([[-1], [1]])
+
+
+def neighbours(solution: Density) -> Ints:
+    """The pairs of packs whose grounds overlap, as rows, with the lower number first."""
+    lows, highs = grounds(solution).swapaxes(0, 1)
+    boxes = shapely.box(*lows.T, *highs.T)
+    pairs = np.unique(shapely.STRtree(boxes).query(boxes).T, axis=0)
+    return pairs[pairs[:, 0] < pairs[:, 1]]
 
 
 class Tile(NamedTuple):

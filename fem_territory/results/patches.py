@@ -67,8 +67,9 @@ class Patches:
 
 def _patch(grid: DensityGrid, pack: int) -> NDArray[np.float32]:
     sampled = grid.log_density_on_ground(pack)
+    patch = sampled.astype(np.float32)
     if grid.solution.window(pack):  # as density.tif has it
         coverage = np.maximum(grid.coverage[grid.ground(pack)], np.finfo(float).tiny)
-        means = grid.means_on_ground(pack, sampled) / coverage
-        np.log(means, out=sampled, where=(means > 0) & ~np.isnan(sampled))
-    return sampled.astype(np.float32)
+        means = grid.means_on_ground(pack) / coverage
+        np.log(means, out=patch, where=(means > 0) & ~np.isnan(sampled))
+    return patch

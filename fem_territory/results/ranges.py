@@ -23,6 +23,7 @@ from .grid import DensityGrid, default_pixel_size
 from .own_scale import OwnPoints
 from .periods import during, rows_of
 from .points import Places
+from .window_values import log_density_on
 
 LEVELS = (0.5, 0.95)
 
@@ -73,7 +74,7 @@ class Ranking:
         return self._on(own.widened(own.beyond[0].site.points[is_beyond]), pack)
 
     def _on(self, own: OwnPoints, pack: int) -> Ranked:
-        log_density = own.evaluate(partial(self._solution.log_at, pack=pack))
+        log_density = log_density_on(own, self._solution, pack)
         return Ranked(*highest_density_regions(log_density, own.areas_km2, self._levels), own, log_density)
 
     @cached_property
@@ -85,7 +86,7 @@ class Ranking:
 def tie_break(solution: Density, pack: int, points: Floats) -> Floats:
     """What is taken from log density so that, where it is flat, the ground nearest the den counts as the range."""
     x, y = solution.packs[pack].den
-    return _TIE_BREAK * np.hypot(points[:, 0] - x, points[:, 1] - y) / solution.landscape.length_m
+    return _TIE_BREAK * np.sqrt((points[:, 0] - x) ** 2 + (points[:, 1] - y) ** 2) / solution.landscape.length_m
 
 
 def range_areas_km2(solution: Density) -> Floats:
@@ -114,8 +115,8 @@ class HomeRanges:
     def _of_pack(self, ranking: Ranking, pack: int) -> tuple[Floats, Floats, list[shapely.MultiPolygon]]:
         found, grid = ranking.of(pack), self.grid
         if found.own is None:
-            surface = grid.log_density(pack)[self._nearest_inside]
-            surface -= tie_break(self.solution, pack, self._centres).reshape(grid.shape)
+            ties = tie_break(self.solution, pack, self._centres).reshape(grid.shape)
+            surface = grid.log_density(pack)[self._nearest_inside] - ties
             transform = grid.transform
         else:
             window, is_inside = found.own.window, found.own.is_inside

@@ -1,8 +1,10 @@
 """The scent that a density lays."""
 
-from functools import cached_property
+from collections.abc import Iterable
+from functools import cached_property, partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..core.arrays import Floats, Ints
 from ..landscape.landscape import relative_sizes
@@ -52,16 +54,19 @@ class NodeFields:
         return Places(site, lambda nodal: nodal[nodes], lambda weights: np.bincount(nodes, weights, self._shape[1]))
 
     @cached_property
-    def density(self) -> Floats:
-        density = np.zeros(self._shape)
-        for tile in self._tiles:
-            density[np.ix_(tile.packs, tile.indices)] = densities_on(self._density, tile)
-        return density
+    def density(self) -> csr_array:
+        return self._gathered(self._densities)
 
     @cached_property
-    def scent(self) -> Floats:
-        scent = np.zeros(self._shape)
-        for tile in self._tiles:
-            part = np.ix_(tile.packs, tile.indices)
-            scent[part] = scent_on(self._density, tile, self.density[part])
-        return scent
+    def scent(self) -> csr_array:
+        return self._gathered(map(partial(scent_on, self._density), self._tiles, self._densities))
+
+    @cached_property
+    def _densities(self) -> list[Floats]:
+        return [densities_on(self._density, tile) for tile in self._tiles]
+
+    def _gathered(self, blocks: Iterable[Floats]) -> csr_array:
+        """From a block for each tile, by pack and node."""
+        packs = np.concatenate([np.repeat(tile.packs, len(tile.indices)) for tile in self._tiles], dtype=np.int32)
+        nodes = np.concatenate([np.tile(tile.indices, len(tile.packs)) for tile in self._tiles], dtype=np.int32)
+        return csr_array((np.concatenate([block.ravel() for block in blocks]), (packs, nodes)), self._shape)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..analysis.eras import suggest_periods
 from ..analysis.fit.model import Requests
@@ -46,7 +46,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _UNNAMED = "scenario"
-_MAPS_WORK, _FORECAST_WORK, _REPORT_WORK = 2.5, 1.0, 1.0  # in the units of `core.progress`
+_FORECAST_WORK = 1.0  # in the units of `core.progress`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,23 +109,50 @@ def analyse_study(stated: Definition, output: Path, remarks: Sequence[str] = ())
     requests = Requests(keys.starts, keys.seed)
     notes = [*remarks, *(() if problems[0].model.periods else suggest_periods(fixes))]
     with checkpointed_run("analyse", definition, problems, kept.usual(), requests, output) as run:
-        expect(_MAPS_WORK + _FORECAST_WORK * (1 + len(definition.file.keys.scenarios)) + _REPORT_WORK)
+        work, scenarios = _Work.of(problems[0]), len(definition.file.keys.scenarios)
+        expect(sum(work) + _FORECAST_WORK * scenarios)
         found = analyse(run, keys.territoriality, notes)
         chosen = run.problem(found.leader.fit.name)
-        jobs: list[Callable[[], Any]] = [
-            partial(_write_best, chosen, found, further),
-            partial(further.write_field_maps, found.best),
-            partial(write_tracks, definition, output),
-        ]
-        warnings = pool_run([partial(on_root, job) for job in jobs])[0]
-        advance(_MAPS_WORK)
+        warnings = _write_maps(chosen, found, further, work)
         forecasts, cautions = further.write_forecasts(kept, found)
         on_root(partial(write_check, output / BEST, found.best[0], found.check))
-        advance(_FORECAST_WORK * (1 + len(definition.file.keys.scenarios)))
+        advance(_FORECAST_WORK * scenarios)
         answers = answers_of(found.comparison, found.validation, forecasts, warnings + cautions, found.check)
         tables = on_root(partial(_write_answers, output, chosen, found, answers))
+        advance(work.report)
     frames = {name: frame_of(rows) for name, rows in tables.items()}
     return Analysis(stacked(chosen.model, found.best), answers, found.comparison, frames, definition, sources_of(found))
+
+
+class _Work(NamedTuple):
+    """Of each stage of the writing, in the units of `core.progress`."""
+
+    best: float
+    field_maps: float  # of every period
+    tracks: float
+    report: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "_Work":
+        packs, periods = len(problem.packs), len(problem.model.periods)  # a pack counts once in each period
+        return cls(0.8 + 0.2 * periods + 0.04 * packs, 0.9 + 0.4 * periods + 0.06 * packs, 0.3, 1 + 0.02 * packs)
+
+
+def _write_maps(chosen: Problem, found: Analysed, further: PostProcessing, work: _Work) -> list[str]:
+    """Write the best map, its field maps and the tracks, side by side. Returns the warnings."""
+    jobs: list[tuple[Callable[[], Any], float]] = [(partial(_write_best, chosen, found, further), work.best)]
+    for each in reversed(found.best):  # the last period has pictures, and so takes longest
+        write = partial(further.write_field_maps, each, is_drawn=each is found.best[-1])
+        jobs.append((write, work.field_maps / len(found.best)))
+    jobs.append((partial(write_tracks, further.definition, further.output), work.tracks))
+    warnings: list[str] = pool_run([partial(_counted, *job) for job in jobs])[0]
+    return warnings
+
+
+def _counted(job: Callable[[], Any], work: float) -> Any:
+    result = on_root(job)
+    advance(work)
+    return result
 
 
 def _write_answers(output: Path, chosen: Problem, found: Analysed, answers: dict[str, Any]) -> dict[str, Rows]:
@@ -143,8 +170,8 @@ def _write_answers(output: Path, chosen: Problem, found: Analysed, answers: dict
 def _write_best(chosen: Problem, found: Analysed, further: PostProcessing) -> list[str]:
     """Write the best map, and use at places by it. Returns the warnings."""
     ranges, own = found.ranges, [each for each in found.best if each.period]
-    drawing = Drawing.MAP if own else Drawing.FIGURES  # the periods side by side are the figure for a paper
-    write_whole(further.output / BEST, chosen, ranges, further.definition.pixel_size_m, Stopwatch(), {}, own, drawing)
+    folder, pixel_size_m = further.output / BEST, further.definition.pixel_size_m
+    write_whole(folder, chosen, ranges, pixel_size_m, Stopwatch(), {}, own, Drawing.MAP_AND_PDF)
     parts = [ranges.during(str(each.period), each) for each in own] or [ranges]
     assert found.validation.predictor and found.validation.predictor.measures
     pairs = found.validation.predictor.measures.pairs

@@ -30,7 +30,9 @@ def field_maps(
     most get a band each in meetings.tif.
     """
     if not 0 <= pairs <= _MOST_BANDS:
-        raise InputError(f"Ask for bands of 0 to {_MOST_BANDS:,} pairs; got {pairs}. The table lists every pair.")
+        raise InputError(
+            f"Ask for bands of 0 to {_MOST_BANDS:,} pairs; got {pairs}. The table lists every pair that meets."
+        )
     if output is not None:
         check_destination(Path(output), FILES + OF_FITS, "maps")
     log.info("Mapping %s", counted(len(solution.packs), "pack"))

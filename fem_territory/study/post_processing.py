@@ -56,12 +56,13 @@ class PostProcessing:
             _require_readable(definition, name)
         return cls(definition, output, *on_root(read))
 
-    def write_field_maps(self, best: Sequence[Solution]) -> None:
-        """Those of a period get their PDFs on request, from `maps`."""
-        for each in (each for each in best if len(each.packs) > 1):
-            folder = self.output / BEST / (each.period or "") / map_files.FOLDER
-            maps = field_maps(each, speed_km_per_day=self._speed_km_per_day(each.period))
-            map_files.write_field_maps(maps, folder, kinds=[".png"] if each.period else [".png", ".pdf"])
+    def write_field_maps(self, best: Solution, is_drawn: bool) -> None:
+        """Of one period. The pictures are those that the report needs; `maps` draws them for a paper."""
+        if len(best.packs) == 1:
+            return
+        folder = self.output / BEST / (best.period or "") / map_files.FOLDER
+        maps = field_maps(best, speed_km_per_day=self._speed_km_per_day(best.period))
+        map_files.write_field_maps(maps, folder, pictures=map_files.FOR_THE_REPORT if is_drawn else None)
 
     def _speed_km_per_day(self, period: str | None) -> float:
         """The mean of the packs' speeds, where their tracks give any."""

@@ -98,7 +98,13 @@ def test_candidates_are_sketched_and_drawn_in_full_on_request(raw, cli, tmp_path
     assert max(imread(model / "map.png").shape) < 1000 < max(imread(out / "best/map.png").shape)
     assert not (model / "figures").exists()
     before = {path: path.read_bytes() for path in model.iterdir() if path.name not in ("map.png", MANIFEST)}
+    rates = (out / "best/maps/meetings.csv").read_bytes()
+    assert (out / "best/figures/territories.pdf").is_file()
+    assert not list(out.glob("best/maps/*.pdf"))
     assert cli("report", out, "--figures").code == 0
+    assert (out / "best/figures/territories.svg").is_file()
+    assert sorted(path.stem for path in out.glob("best/maps/*.pdf")) == ["meetings", "scent", "sureness"]
+    assert (out / "best/maps/meetings.csv").read_bytes() == rates
     assert max(imread(model / "map.png").shape) > 1500
     assert "<!-- Fix -->" in (model / "figures/territories.svg").read_text()
     assert "Seen against expected use" in (out / "report.html").read_text()

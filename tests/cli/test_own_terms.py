@@ -111,7 +111,7 @@ def test_a_term_of_several_layers_is_stored_and_says_when_its_table_is_too_coars
     solution = study.solve()
     stored = stored_again(solution, tmp_path)
     assert stored.warnings == solution.warnings
-    assert NodeFields(stored).scent == pytest.approx(NodeFields(solution).scent, rel=1e-4)
+    assert NodeFields(stored).scent.toarray() == pytest.approx(NodeFields(solution).scent.toarray(), rel=1e-4)
     assert "stored as a table" in stored_again(study.solve(parameters={"power": 300}), tmp_path).warnings[-1]
 
 

@@ -9,16 +9,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
+from scipy.ndimage import zoom
 
 import fem_territory as ft
 from fem_territory.core.atomic import replace_files, run_folder_of
 from fem_territory.exports.vtu import write_vtu
 from fem_territory.landscape.derived_layers import slope_of
+from fem_territory.landscape.window import Window
+from fem_territory.model.familiarity import Familiarity
 from fem_territory.model.terms import find_term
+from fem_territory.outputs.field_maps import write_field_maps
 from fem_territory.report.pictures.colours import pack_colours
-from fem_territory.results import archives, grounds
+from fem_territory.results import archives, field_draws, grounds
+from fem_territory.results.grid import DensityGrid
 from fem_territory.results.provenance import source_digest
 from fem_territory.results.store import write_solution
+from fem_territory.results.variation import Variation
 from synthetic import midpoint_grid, on_map
 from synthetic.many_packs import many_bowls
 
@@ -55,6 +61,43 @@ def test_own_grounds_give_the_maps_of_the_whole_area(monkeypatch, tmp_path):
     assert own["borders"].to_dict() == pytest.approx(whole["borders"].to_dict(), rel=1e-3)
     assert list(own["spots"].geometry) == list(whole["spots"].geometry)
     assert own["spots"]["overlap_per_km2"].to_dict() == pytest.approx(whole["spots"]["overlap_per_km2"].to_dict(), 1e-3)
+
+
+def with_familiarity(solution, pixels):
+    """Smooth random fields and errors, in a window about each den."""
+    rng, reach = np.random.default_rng(1), solution.landscape.length_m / np.sqrt(len(solution.packs))
+    fields, variations = {}, {}
+    for pack in solution.packs:
+        bounds = np.add(pack.den, [[-reach], [reach]])
+        factor = np.exp(np.pad(zoom(rng.normal(0, 0.5, (8, 8)), (pixels - 2) / 8, order=1), 1))
+        fields[pack.name] = Familiarity(Window(bounds, factor.shape), factor, 0.5)
+        variations[pack.name] = Variation(Window(bounds, (8, 8)), rng.normal(0, 0.1, (6, 8, 8)))
+    return replace(solution, model=solution.model.with_familiarity(fields), variations=variations)
+
+
+def test_draws_on_own_grounds_are_those_of_the_whole_area(monkeypatch, tmp_path):
+    solution = with_familiarity(many_bowls(20), 42)
+    monkeypatch.setattr(field_draws, "_stride", lambda fine: 6)
+    own = ft.field_maps(solution)
+    write_field_maps(own, tmp_path, pictures=None)
+    monkeypatch.setattr(grounds, "MOST_MAPPED_WHOLE", 20)
+    whole = ft.field_maps(replace(solution))
+    for name in ("dominance", "buffer_chance"):
+        assert np.abs(getattr(own.draws, name) - getattr(whole.draws, name)).mean() < 1e-3
+    assert whole.draws.dominance.min() < 0.6
+    for column in ("meetings_low", "meetings_high"):
+        assert own.meetings[column][:20].tolist() == pytest.approx(whole.meetings[column][:20].tolist(), rel=0.01)
+    rows = (tmp_path / "meetings.csv").read_text().splitlines()[1:]
+    assert len(rows) == (own.meetings["meetings_per_day"] > 0).sum() < len(own.meetings) == 190
+
+
+def test_a_pixel_holds_the_mean_of_a_finer_window():
+    solution = with_familiarity(many_bowls(9), 202)
+    coarse_m = solution.landscape.length_m / 30
+    fine = DensityGrid(solution, coarse_m / 20)
+    exact = np.exp(fine.log_density(4)).reshape(30, 20, 30, 20).mean(axis=(1, 3))
+    exact /= exact.sum() * coarse_m**2 / 1e6
+    assert DensityGrid(solution, coarse_m).mean_density(4) == pytest.approx(exact, abs=0.005 * exact.max())
 
 
 @given(arrays.arrays(st.sampled_from([np.float16, np.float32, np.float64]), arrays.array_shapes(max_dims=3)))

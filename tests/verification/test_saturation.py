@@ -41,4 +41,4 @@ def test_it_has_a_steady_state_where_the_plain_law_blows_up():
         solve(landscape, packs, values, 700)
     coarse, fine = (NodeFields(solve(landscape, packs, values | {"p_max": 2.0}, size)) for size in (400, 200))
     assert fine.scent.max() == pytest.approx(coarse.scent.max(), rel=0.01)
-    assert 4 < (fine.scent / fine.density).max() < 1 + 3.0 * 2.0
+    assert 4 < (fine.scent.toarray() / fine.density.toarray()).max() < 1 + 3.0 * 2.0

@@ -22,17 +22,21 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+from numpy.typing import NDArray
+from PIL import Image
 from scipy.ndimage import gaussian_filter
 
 from ...core.arrays import Floats
 from ...landscape.barriers import lines_in
 from ...landscape.landscape import Landscape
+from ...results.contours import thinned
 from .fonts import add_fallback_fonts
 from .rasters import draw_raster
 
 BARRIER_KEY = "barrier"  # marks the lines that a legend should show
 
 _RELIEF_PIXELS = 800
+_SHADES_A_PIXEL = 3  # along each side of a pixel of the DEM; more would show nothing new
 _MAP_INCHES = 6.0
 _OPTIONS: dict[str, dict[str, Any]] = {
     ".png": {"pil_kwargs": {"compress_level": 2}},
@@ -44,9 +48,9 @@ _VECTOR_STYLE: dict[Any, Any] = {"pdf.fonttype": 42, "image.composite_image": Fa
 _BARRIER_STYLES = (("#1a1a1a", "-"), ("#0b4f9e", "-"), ("#7a3b00", "--"), ("#1a1a1a", ":"))
 
 
-def outline_of(shape: shapely.Geometry) -> Outline:
-    """A polygon or several, with their holes, as one path."""
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
+def outline_of(shape: shapely.Geometry, tolerance_m: float = 0.0) -> Outline:
+    """A polygon or several, with their holes, as one path that strays from them by at most the tolerance."""
+    rings = thinned(shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape))), tolerance_m)
     return Outline.make_compound_path(*(Outline(shapely.get_coordinates(ring), closed=True) for ring in rings))
 
 
@@ -106,22 +110,38 @@ def save_as(figure: Figure, paths: Sequence[Path | io.BytesIO], dpi: int) -> Non
             figure.savefig(path, dpi=dpi, bbox_inches=box, facecolor="white", **options)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def relief(landscape: Landscape, pixels: int = _RELIEF_PIXELS) -> Floats:
     """Shading from 0 to 1 over the study area's bounds, with this many pixels along the longer side."""
-    west, south, east, north = landscape.area.bounds
-    step_m = max(east - west, north - south) / pixels
-    columns, rows = (max(round(side / step_m), 2) for side in (east - west, north - south))
+    step_m = max(_sides_m(landscape)) / pixels
+    shading = Image.fromarray(_shading(landscape, max(step_m, landscape.elevation.pixel_size_m / _SHADES_A_PIXEL)))
+    return np.asarray(shading.resize(_counts(landscape, step_m), Image.Resampling.BILINEAR))
+
+
+@lru_cache(maxsize=1)
+def _shading(landscape: Landscape, step_m: float) -> NDArray[np.float32]:
+    (west, south, east, north), (columns, rows) = landscape.area.bounds, _counts(landscape, step_m)
     across, down = (np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows
     x, y = np.meshgrid(west + across * (east - west), north - down * (north - south))
     height = landscape.elevation.sample(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape)
     # Slopes over a whole pixel of the DEM hide the creases between pixels.
-    height = gaussian_filter(height, min(0.4 * landscape.elevation.pixel_size_m / step_m, 20), mode="nearest")
-    southward, eastward = np.gradient(height, step_m)
-    normals = np.dstack([-eastward, southward, np.ones_like(height)])
-    light = normals @ LightSource(azdeg=315, altdeg=45).direction / np.linalg.norm(normals, axis=2)
+    height = gaussian_filter(height, 0.4 * landscape.elevation.pixel_size_m / step_m, mode="nearest")
+    southward, eastward = (slope.astype(np.float32) for slope in np.gradient(height, step_m))
+    to_east, to_north, up = LightSource(azdeg=315, altdeg=45).direction.tolist()
+    light = (up - to_east * eastward + to_north * southward) / np.sqrt(1 + eastward**2 + southward**2)
     gain = 0.09 / max(float(light.std()), 0.03)
     return np.clip(0.86 + gain * (light - light.mean()), 0.45, 1)
+
+
+def _sides_m(landscape: Landscape) -> tuple[float, float]:
+    west, south, east, north = landscape.area.bounds
+    return east - west, north - south
+
+
+def _counts(landscape: Landscape, step_m: float) -> tuple[int, int]:
+    """Of columns and rows."""
+    columns, rows = (max(round(side / step_m), 2) for side in _sides_m(landscape))
+    return columns, rows
 
 
 def draw_relief(axes: Axes, landscape: Landscape) -> None:

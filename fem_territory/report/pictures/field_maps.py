@@ -32,8 +32,8 @@ def scent_picture(maps: FieldMaps, on: Axes | None = None, *, dens: bool = False
     key = []
     if not maps.buffers.empty:
         style: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1b3a57", "hatch": "////", "linewidth": 0.4}
-        zones = shapely.MultiPolygon(list(maps.buffers.simplify(maps.grid.pixel_size_m / 10)))
-        axes.add_artist(PathPatch(outline_of(zones), zorder=2, alpha=0.6, **style))
+        zones = outline_of(shapely.MultiPolygon(list(maps.buffers.geometry)), maps.grid.pixel_size_m / 10)
+        axes.add_artist(PathPatch(zones, zorder=2, alpha=0.6, **style))
         key.append(Patch(label="Buffer zone", **style))
     _finish(axes, maps, key, dens)
     return figure

@@ -25,10 +25,13 @@ _BUDGET_BYTES = 5_000_000  # for all of a page's pictures in pixels
 _JPEG = re.compile(r'(?<= src=")data:image/jpeg;base64,([^"]*)')
 
 
+def territories_figure(ranges: HomeRanges, fixes: Fixes | None) -> Figure:
+    return territory_map(ranges, fixes, f"Territories: {ranges.solution.title}")
+
+
 def write_figures(folder: Path, ranges: HomeRanges, fixes: Fixes | None, fit: Fit | None) -> None:
     """Of a fitted model, or with no `fit`, of the best map."""
-    solution = ranges.solution
-    territories = territory_map(ranges, fixes, f"Territories: {solution.title}")
+    solution, territories = ranges.solution, territories_figure(ranges, fixes)
     if fit is None:
         export(territories, folder, "territories")
         return
@@ -44,10 +47,15 @@ def write_figures(folder: Path, ranges: HomeRanges, fixes: Fixes | None, fit: Fi
         save(figure, folder / FIGURES / f"{name}.svg", _SVG_DPI)
 
 
-def export(figure: Figure, folder: Path, name: str) -> Path:
-    """Write figures/NAME.pdf and figures/NAME.svg, and return the latter."""
+def write_pdf(figure: Figure, folder: Path, name: str) -> None:
+    """Write figures/NAME.pdf."""
     (folder / FIGURES).mkdir(exist_ok=True)
     save(figure, folder / FIGURES / f"{name}.pdf", _PDF_DPI)
+
+
+def export(figure: Figure, folder: Path, name: str) -> Path:
+    """Write figures/NAME.pdf and figures/NAME.svg, and return the latter."""
+    write_pdf(figure, folder, name)
     save(figure, path := folder / FIGURES / f"{name}.svg", _SVG_DPI)
     return path
 
@@ -65,8 +73,9 @@ def picture_address(source: Path | io.BytesIO) -> str:
     if isinstance(source, Path) and source.suffix == ".svg":
         return _data_address("image/svg+xml", source.read_bytes())
     with Image.open(source) as picture:
-        picture.thumbnail((_PICTURE_PIXELS, _PICTURE_PIXELS))
-        return image_address(picture.convert("RGB"))
+        opaque = picture.convert("RGB")  # which is quicker to reduce
+    opaque.thumbnail((_PICTURE_PIXELS, _PICTURE_PIXELS), reducing_gap=1)
+    return image_address(opaque)
 
 
 def with_pictures_within_budget(bodies: list[str]) -> list[str]:

@@ -52,11 +52,8 @@ def draw_ranges(axes: Axes, ranges: HomeRanges, colours: Floats) -> list[Artist]
         for outlines, colour in zip(ranges.outlines, colours, strict=True):
             if not outlines[column].is_empty:
                 style = {"facecolor": (*colour, opacity), "edgecolor": colour, "linewidth": width}
-                axes.add_artist(
-                    PathPatch(
-                        outline_of(outlines[column].simplify(ranges.grid.pixel_size_m / 10)), zorder=3 - level, **style
-                    )
-                )
+                outline = outline_of(outlines[column], ranges.grid.pixel_size_m / 10)
+                axes.add_artist(PathPatch(outline, zorder=3 - level, **style))
         key.append(Patch(facecolor=(0.3, 0.3, 0.3, opacity), edgecolor="0.3", lw=width, label=f"{level:.0%} range"))
     return key
 

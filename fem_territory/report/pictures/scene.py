@@ -68,8 +68,12 @@ def view(solution: Solution, picture: str | os.PathLike[str] | None = None, exag
 
 def _tint(solution: Solution, points: Floats) -> Floats:
     probe = Probe(solution, points)
-    densities = (np.exp(probe.log_density(solution, pack)) for pack in range(len(solution.packs)))
-    return tint(densities, pack_colours(solution.packs))
+    mixed, total = np.zeros((len(points), 3)), np.zeros(len(points))
+    for pack, colour in enumerate(pack_colours(solution.packs)):
+        density = np.exp(probe.log_density(solution, pack))
+        mixed += density[:, None] * colour
+        total += density
+    return tint(mixed, total)
 
 
 def _has_screen() -> bool:

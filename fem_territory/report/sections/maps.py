@@ -23,8 +23,10 @@ def interactive_map(page: Page) -> Iterator[Section]:
     scenarios = [(each, MapFolder.load(path)) for path, each in page.forecasts.items() if MapFolder.is_forecast(path)]
     if not views and not scenarios:
         return
-    first = [(period, folder) for name, period, folder in views if name == views[0][0]]
-    pictures = {period: folder.path / "map.png" for period, folder in first}
+    first = [(period, folder.path) for name, period, folder in views if name == views[0][0]]
+    if views and views[0][0] == BEST_MAP and views[0][1]:  # one picture shows its periods side by side
+        first = [("", first[0][1].parent)]
+    pictures = {period: path / "map.png" for period, path in first}
     stills = {period: (picture_address(path), path) for period, path in pictures.items() if path.is_file()}
     yield Section(MAP, "The map", "map.html", {"data": Atlas(views, scenarios).data, "stills": stills}, label="Map")
 

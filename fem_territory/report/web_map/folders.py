@@ -65,11 +65,12 @@ class MapFolder:
     def surfaces(self) -> dict[str, Surface]:
         """Each pack's density, on the pixels that density.tif has by default."""
         grid = DensityGrid(self.solution, default_pixel_size(self.solution))
-        corner = grid.transform.c, grid.transform.f
-        return {
-            name: Surface(grid.mean_density(pack).astype(np.float32), corner, grid.pixel_size_m).cropped()
-            for pack, name in enumerate(self.solution.pack_names)
-        }
+        corner, found = (grid.transform.c, grid.transform.f), {}
+        for pack, name in enumerate(self.solution.pack_names):
+            (rows, columns), means = grid.ground(pack), grid.means_on_ground(pack)
+            offset = int(rows.start), int(columns.start)
+            found[name] = Surface(means.astype(np.float32), corner, grid.pixel_size_m, offset).cropped()
+        return found
 
     def bands(self, name: str) -> dict[str, Surface]:
         """Read a forecast's raster. No solution is stored for the state before it."""
