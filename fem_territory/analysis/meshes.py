@@ -16,6 +16,7 @@ from ..model.model import with_dens
 from .problem import Problem
 
 _GMSH = "Meshing needs gmsh", "python-gmsh"
+_PACKS_TO_A_WINDOW = 40  # about so many reach each vertex, where territories abut
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,17 @@ class MeshPlan:
         return expected_vertices(problem.landscape, den_points(problem.packs), self.size_m)
 
     def require_few_unknowns(self, problem: Problem) -> None:
-        if (unknowns := self.usual_vertices(problem) * len(problem.packs)) > self.max_unknowns:
+        if (unknowns := unknowns_of(problem, self.usual_vertices(problem))) > self.max_unknowns:
             raise InputError(
                 f"{self.place} {'file' if self.own else 'size'}: this makes about {unknowns:.2g} unknowns, and the "
                 f"limit is {self.max_unknowns:.2g}. Use a coarser mesh (size is in metres), or raise [limits] unknowns."
             )
+
+
+def unknowns_of(problem: Problem, vertices: int) -> int:
+    """Roughly, on a mesh of so many vertices. Many packs that are confined each need only their own ground."""
+    packs, has_windows = len(problem.packs), problem.model.confines and not problem.landscape.barriers
+    return vertices * (min(packs, _PACKS_TO_A_WINDOW) if has_windows else packs)
 
 
 def make_meshes(problem: Problem, plan: MeshPlan) -> NestedMeshes:

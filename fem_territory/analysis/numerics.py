@@ -12,7 +12,7 @@ from ..core.pool import pool_run
 from ..core.progress import Stopwatch, quietly
 from ..fem.settings import SolverSettings
 from ..meshing.mesh import NestedMeshes
-from .meshes import MeshPlan, make_meshes
+from .meshes import MeshPlan, make_meshes, unknowns_of
 from .problem import Problem
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class Numerics:
     def is_light(self, problem: Problem) -> bool:
         """Whether a laptop has the memory to solve it on every core at once."""
         vertices = len(self.made.finest.points) if self.made else self.plan.usual_vertices(problem)
-        return self.plan.tolerance is None and vertices * len(problem.packs) <= _MOST_LIGHT_UNKNOWNS
+        return self.plan.tolerance is None and unknowns_of(problem, vertices) <= _MOST_LIGHT_UNKNOWNS
 
     def stopwatch(self) -> Stopwatch:
         """One job's clock, which starts with the time already spent."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.sparse_rows import Rows
 from ..meshing.mesh import NestedMeshes, signed_areas
 from ..meshing.quadratic import prolong_quadratic
 from .nested import NestedState
@@ -31,26 +32,26 @@ class Accuracy:
     sources: Floats  # for each cell of the last mesh but one: the error's rise across it, times its importance
 
     @classmethod
-    def of(cls, meshes: NestedMeshes, space: Space, third: Floats, state: NestedState) -> "Accuracy":
-        """`third` is the shape on the last mesh but two."""
+    def of(cls, meshes: NestedMeshes, space: Space, third: Rows, state: NestedState) -> "Accuracy":
+        """`third` is the shape on the last mesh but two. Packs are taken one at a time, to spare memory."""
         ranks, (parent, mesh), count = space.ranks, meshes.levels[-3:-1], third.shape[1]
-        coarse, shape = state.coarse.shape, state.shape
-        masses = space.to_mesh_order(state.fine.reached.density * space.volumes)
-        changes = coarse[:, :count] - third, state.fine.shape[:, :count] - coarse[:, :count]
-        errors = shape - prolong_quadratic(parent, mesh, coarse + parent.prolong(changes[0]) / 3)
-        errors -= (errors * masses).sum(axis=1, keepdims=True)  # a constant goes when the density is normalised
-        errors *= space.is_resolved(masses)
-        errors /= np.maximum(1, (shape.max(axis=1, keepdims=True) - shape) / DEEP_TAIL)
+        every_mass, cells = space.to_mesh_order(state.fine.reached.density * space.volumes), mesh.quadratic_cells.T
+        (largest, time), rises, spreads = np.zeros((2, space.vertex_count)), np.zeros(len(mesh.triangles)), np.zeros(2)
+        fields = third, state.coarse.shape, state.fine.shape, state.shape, every_mass
+        for coarsest, coarse, fine, shape, masses in zip(*fields, strict=True):
+            changes = coarse[:count] - coarsest, fine[:count] - coarse[:count]
+            errors = shape - prolong_quadratic(parent, mesh, (coarse + parent.prolong(changes[0]) / 3)[None])[0]
+            errors -= errors @ masses  # a constant goes when the density is normalised
+            errors *= space.is_resolved(masses) / np.maximum(1, (shape.max() - shape) / DEEP_TAIL)
+            spreads += [np.abs(each - each.mean()).mean() for each in changes]
+            time += masses
+            np.maximum(largest, np.abs(errors), out=largest)
+            np.maximum(rises, np.ptp(errors[cells], axis=0), out=rises)
 
-        spreads = np.column_stack([np.abs(each - each.mean(axis=1, keepdims=True)).mean(axis=1) for each in changes])
-        before, after = ranks.pack_sum(spreads) + _ROUNDING * np.array([4, 1])
+        before, after = ranks.pack_sum(spreads[None]) + _ROUNDING * np.array([4, 1])
         order = float(np.clip(_ORDER_GAIN * np.log2(before / after), *_ORDERS))
-        largest, time = ranks.pack_max(np.abs(errors)), np.maximum(ranks.pack_sum(masses), 0)
+        largest[:], time[:] = ranks.pack_max(largest[None]), np.maximum(ranks.pack_sum(time[None]), 0)
         gap = float(np.quantile(largest, SHARE_OF_TIME, weights=time, method="inverted_cdf"))
-
-        cells, rises = mesh.quadratic_cells.T, np.zeros(len(mesh.triangles))
-        for row in errors:
-            np.maximum(rises, np.ptp(row[cells], axis=0), out=rises)
         # Ground matters more where more animals are, and where the error nears the largest.
         importance = np.sqrt(time[cells[3:]].sum(axis=0) * signed_areas(mesh.points, mesh.triangles))
         importance *= (_LEAST_URGENCY * gap + largest[cells].max(axis=0)) ** 2

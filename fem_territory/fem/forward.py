@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
+from ..core.sparse_rows import Rows, SparseRows
 from ..inference.likelihood.forward import Tangents
 from ..inference.likelihood.parameters import Parametrisation
 from ..landscape.landscape import covers, den_points
@@ -73,14 +74,15 @@ class SteadyState:
     def __init__(self, pde: SteadyPde, nested: NestedState, parametrisation: Parametrisation, theta: Floats) -> None:
         self._pde, self._solver, self._parametrisation, self._theta = pde, pde.solver, parametrisation, theta
         self.nested, self.field, self.unextrapolated = nested, nested.shape, nested.fine.shape
-        self._tangents: dict[tuple[int, bool], Floats] = {}
+        self._tangents: dict[tuple[int, bool], Rows] = {}
 
     def adjoint(self, weights: Iterable[Floats]) -> Floats:
         """By one transposed solve on each of the two meshes that are extrapolated."""
         solver, gradient = self._solver, np.zeros(len(self._theta))
         row_of = {pack.name: row for row, pack in enumerate(solver.own_packs)}
+        rows = SparseRows.of_weights(weights) if isinstance(self.field, SparseRows) else np.array(list(weights))
         with solver.solving():
-            seeds = zip((_COARSE, _FINE), solver.nested.extrapolation_transposed(np.array(list(weights))), strict=True)
+            seeds = zip((_COARSE, _FINE), solver.nested.extrapolation_transposed(rows), strict=True)
             tolerance = self._pde.slack * _ADJOINT_TOLERANCE
             adjoints = {level: self._sensitivity(level).adjoint(seed, tolerance) for level, seed in seeds}
             for term in self._differentiable:
@@ -121,15 +123,15 @@ class SteadyState:
                     self._tangents[column, is_precise] = self._tangent(column, is_precise)
         return {column: self._tangents[column, is_precise] for column in columns}
 
-    def _tangent(self, column: int, is_precise: bool) -> Floats:
+    def _tangent(self, column: int, is_precise: bool) -> Rows:
         values, (step,) = self._perturbed([column])
         nested = self._solver.nested
 
-        def on(level: int, tolerance: float) -> Floats:
+        def on(level: int, tolerance: float) -> Rows:
             return self._sensitivity(level).tangent(self._residual_change(level, values, step), tolerance)
 
         if not is_precise:
-            return nested.meshes.levels[_COARSE].prolong(on(_COARSE, _ROUGH_TANGENT_TOLERANCE))
+            return nested.meshes.levels[_COARSE].prolong_rows(on(_COARSE, _ROUGH_TANGENT_TOLERANCE))
         coarse, fine = (on(level, _PRECISE_TANGENT_TOLERANCE) for level in (_COARSE, _FINE))
         return fine + nested.correction(coarse, fine)
 

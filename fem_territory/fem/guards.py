@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from ..core.arrays import Bools, Floats
 from ..core.errors import NoSolutionError, listed
+from ..core.sparse_rows import Rows
 from ..landscape.landscape import Pack, den_points
 from ..meshing.mesh import Mesh
 from ..results.diagnostics import COARSE_ERROR
@@ -77,14 +78,14 @@ def collapsing(health: Health, packs: tuple[Pack, ...], size_m: float) -> Bools:
     return (KDTree(dens).query(dens, k=2)[0][:, 1] < size_m) & (health.den_crowding > CROWDED_DEN)
 
 
-def border_drop(space: Space, mesh: Mesh, coefficients: Coefficients, shape: Floats, density: Floats) -> float:
+def border_drop(space: Space, mesh: Mesh, coefficients: Coefficients, shape: Rows, density: Floats) -> float:
     """The most that scent changes log u across an edge that starts on a pack's own ground."""
-    scented = shape + space.to_mesh_order(coefficients.homing * coefficients.distance)
-    are_occupied = space.to_mesh_order(density) > _OCCUPIED * space.integral(density**2)[:, None]
-    drops = [
-        np.abs(np.diff(row[mesh.edges[is_occupied[mesh.edges].any(axis=1)]])).max(initial=0)
-        for row, is_occupied in zip(scented, are_occupied, strict=True)
-    ]
+    scented, (first, second) = shape + space.to_mesh_order(coefficients.homing * coefficients.distance), mesh.edges.T
+    drops = []
+    for row, own, mean in zip(scented, space.to_mesh_order(density), space.integral(density**2), strict=True):
+        is_occupied = own > _OCCUPIED * mean
+        edges = mesh.edges[is_occupied[first] | is_occupied[second]]
+        drops.append(np.abs(np.diff(row[edges])).max(initial=0))
     return space.ranks.largest(np.array(drops))
 
 

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
+from ..core.sparse_rows import Rows
 from ..model.keys import Values
 from .solver import Solver
 
 _ROUNDS = 4
 
 
-def compensating_potential(solver: Solver, values: Values, shapes: Floats) -> Floats:
+def compensating_potential(solver: Solver, values: Values, shapes: Rows) -> Rows:
     """What must be added to each pack's potential, at the nodes, for exp(potential + `shapes`) to be steady.
 
     It is known only up to a constant for each pack. Collective: every rank must call it.
@@ -24,12 +24,12 @@ def compensating_potential(solver: Solver, values: Values, shapes: Floats) -> Fl
     with solver.solving():
         coarse, fine = (_on_level(solver, level, values, shapes[solver.ranks.packs]) for level in (-2, -1))
     change = fine + solver.nested.correction(coarse, fine)
-    if not solver.ranks.everywhere(np.isfinite(change).all()):
+    if not solver.ranks.everywhere(np.isfinite(change.sum(axis=1)).all()):
         raise NoSolutionError("No potential makes these densities steady.")
-    return solver.ranks.every_pack(change)
+    return solver.ranks.every_field(change)
 
 
-def _on_level(solver: Solver, level: int, values: Values, shapes: Floats) -> Floats:
+def _on_level(solver: Solver, level: int, values: Values, shapes: Rows) -> Rows:
     newton, coefficients = solver.levels[level], solver.sampler.sample(level, solver.own_packs, values)
     equations, space = newton.equations, newton.equations.space
     wanted = space.from_mesh_order(shapes) + coefficients.potential

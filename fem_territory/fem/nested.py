@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from ..core.arrays import Bools, Floats
+from ..core.sparse_rows import Rows
 from ..landscape.landscape import Pack
 from ..meshing.mesh import NestedMeshes
 from ..meshing.quadratic import prolong_quadratic
@@ -32,7 +34,7 @@ class LevelState:
     is_complete: bool
     health: guards.Health
     moved: float
-    shape: Floats  # log u - potential, for this rank's packs, at all of the mesh's vertices
+    shape: Rows  # log u - potential, for this rank's packs, at all of the mesh's vertices
     may_collapse: Bools  # for each pack
 
     @property
@@ -47,7 +49,7 @@ class LevelState:
 @dataclass(frozen=True)
 class NestedState:
     outcomes: tuple[LevelState, ...]  # on the finest meshes, of which there are at least two
-    correction: Floats | None  # Richardson's; None where the coarser mesh has no solution
+    correction: Rows | None  # Richardson's; None where the coarser mesh has no solution
     start: str | None = None  # where the packs started, under a model in which that can matter
 
     @property
@@ -59,8 +61,8 @@ class NestedState:
         return self.outcomes[-1]
 
     @property
-    def shape(self) -> Floats:
-        return self.fine.shape + (0 if self.correction is None else self.correction)
+    def shape(self) -> Rows:
+        return self.fine.shape if self.correction is None else self.fine.shape + self.correction
 
 
 class NestedNewton:
@@ -119,7 +121,7 @@ class NestedNewton:
             coefficients, shape = coefficients_on(index), earlier.outcomes[index - len(self.levels)].shape
             if outcomes:
                 change = outcomes[-1].shape - earlier.outcomes[index - 1 - len(self.levels)].shape
-                shape = shape + self.meshes.levels[index - 1].prolong(change)
+                shape = shape + self.meshes.levels[index - 1].prolong_rows(change)
             path = self._path(index, coefficients, tolerance, bool(outcomes), outcomes)
             reached = path.jump(self._density(index, shape, coefficients))
             if reached is None or not (outcome := self._finish(index, coefficients, path, reached)).is_sound:
@@ -128,7 +130,7 @@ class NestedNewton:
         self._require_steady_state(outcomes[-2], outcomes[-1], packs, "")
         return replace(self._extrapolated(outcomes), start=earlier.start)
 
-    def third_shape(self, coefficients_on: CoefficientsOn, state: NestedState, tolerance: float) -> Floats | None:
+    def third_shape(self, coefficients_on: CoefficientsOn, state: NestedState, tolerance: float) -> Rows | None:
         """The shape on the last mesh but two, which is solved now if it was passed over. None where there is none."""
         index = len(self.levels) - 3
         if index < 0 or state.correction is None:
@@ -160,16 +162,15 @@ class NestedNewton:
         log_density = equations.space.from_mesh_order(outcome.shape) + outcome.coefficients.potential
         return other_territories(equations, log_density, self.meshes.levels[index].points / self._length_m)
 
-    def correction(self, coarse: Floats, fine: Floats) -> Floats:
+    def correction(self, coarse: Rows, fine: Rows) -> Rows:
         """What extrapolation adds to a field on the finest mesh, whose error is a quarter of the coarser one's."""
-        return self.meshes.levels[-2].prolong(fine[..., : coarse.shape[-1]] - coarse) / 3
+        return self.meshes.levels[-2].prolong_rows(fine[:, : coarse.shape[-1]] - coarse) / 3
 
-    def extrapolation_transposed(self, weights: Floats) -> tuple[Floats, Floats]:
+    def extrapolation_transposed(self, weights: Rows) -> tuple[Rows, Rows]:
         """Weights on an extrapolated field, as weights on the coarse and the fine fields that made it."""
-        thirds = np.array([self.meshes.levels[-2].restrict(row) for row in weights]) / 3
-        fine = weights.copy()
-        fine[:, : thirds.shape[1]] += thirds
-        return -thirds, fine
+        prolongation = self.meshes.levels[-2].prolongation
+        thirds = weights @ prolongation.T / 3
+        return thirds * -1.0, weights + thirds @ eye_array(*prolongation.shape, format="csr")
 
     def _path(
         self, index: int, coefficients: Coefficients, tolerance: float, cycle: bool, coarser: list[LevelState]
@@ -187,16 +188,17 @@ class NestedNewton:
         from_end = len(self.levels) - index
         return from_end <= len(state.outcomes) and state.outcomes[-from_end].is_sound
 
-    def _next_shape(self, outcomes: list[LevelState]) -> Floats:
+    def _next_shape(self, outcomes: list[LevelState]) -> Rows:
         """A guess at the next mesh's shape. Where two meshes agree fairly well, it follows their trend."""
         meshes, last = self.meshes.levels[: len(outcomes)], outcomes[-1].shape
-        if len(outcomes) > 1 and all(outcome.is_complete and outcome.is_a_start for outcome in outcomes[-2:]):
+        have_trend = len(outcomes) > 1 and all(outcome.is_complete and outcome.is_a_start for outcome in outcomes[-2:])
+        if have_trend and isinstance(last, np.ndarray):
             change = meshes[-2].prolong(last[:, : len(meshes[-2].points)] - outcomes[-2].shape)
             if self._ranks.largest(np.abs(change) / np.maximum(1, last.max(axis=1, keepdims=True) - last)) < 1:
                 return prolong_quadratic(meshes[-2], meshes[-1], last + change / 4)
-        return meshes[-1].prolong(last)
+        return meshes[-1].prolong_rows(last)
 
-    def _density(self, index: int, shape: Floats, coefficients: Coefficients) -> Floats:
+    def _density(self, index: int, shape: Rows, coefficients: Coefficients) -> Floats:
         space = self.levels[index].equations.space
         return space.normalised(space.from_mesh_order(shape) + coefficients.potential)
 
@@ -223,7 +225,7 @@ class NestedNewton:
         if self._has_own_ground or index < max(1, len(self.levels) - 3) or any(each.is_sound for each in outcomes[-2:]):
             return
         state, space = outcomes[-1], self.levels[index].equations.space
-        span = self._ranks.largest(np.ptp(space.to_mesh_order(state.coefficients.potential), axis=1))
+        span = self._ranks.largest(np.ptp(space.on_whole_mesh(state.coefficients.potential), axis=1))
         if span < guards.WIDEST_SPAN or state.health.load > guards.HIGH_LOAD:
             return
         if state.moved > _LOST or self._border_drop(index, state) < guards.STALLING_DROP:

@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..core.arrays import Floats, Ints
+from ..core.sparse_rows import Rows, stack
 
 T = TypeVar("T")
 
@@ -38,6 +39,10 @@ class RankGrid:
     def every_pack(self, rows: Floats) -> Floats:
         """The rows of every pack, from those of this rank's."""
         return rows if self.across_packs.size == 1 else np.concatenate(self.across_packs.allgather(rows))
+
+    def every_field(self, rows: Rows) -> Rows:
+        """The same, of fields on the whole mesh."""
+        return rows if self.across_packs.size == 1 else stack(self.across_packs.allgather(rows))
 
     def gathered(self, items: list[T]) -> list[T]:
         """The items of every pack, in the packs' order, from those of this rank's."""

@@ -18,6 +18,7 @@ from petsc4py import PETSc
 from ..core.arrays import Floats
 from ..core.errors import NoSolutionError
 from ..core.parallel import abort_on_surprise
+from ..core.sparse_rows import Rows
 from .coefficients import Coefficients
 from .equations import Equations
 from .nested import LevelState
@@ -52,7 +53,7 @@ class Sensitivity:
         slope = (self._residual_at(perturbed) - self._residual) / step
         return slope, (perturbed.potential - self._coefficients.potential) / step
 
-    def tangent(self, derivative: tuple[Floats, Floats], tolerance: float) -> Floats:
+    def tangent(self, derivative: tuple[Floats, Floats], tolerance: float) -> Rows:
         """The tangent solve: the derivative of the PDE's part of log density, given a `residual_derivative`."""
         blocks, density = self._equations.blocks, self._density
         log_slope = self._gmres(
@@ -62,7 +63,7 @@ class Sensitivity:
         )
         return self._space.to_mesh_order(log_slope - derivative[1])
 
-    def adjoint(self, weights: Floats, tolerance: float) -> Adjoint:
+    def adjoint(self, weights: Rows, tolerance: float) -> Adjoint:
         """One solve, for the derivatives of the sum of `weights` times the shape."""
         blocks, density, own = self._equations.blocks, self._density, self._space.to_mesh_order_transposed(weights)
         scaled = self._gmres(

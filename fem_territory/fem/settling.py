@@ -188,8 +188,8 @@ class CrowdedPath(Path):
             change = weighted.reshape(equations.shape) / weights
             return np.ravel(weights * (change - equations.blocks.solve(equations.jacobian_times(change))))
 
-        noise = np.array([np.random.default_rng(pack).normal(size=space.vertex_count) for pack in space.ranks.packs])
-        start = answer(weights * density * space.from_mesh_order(noise))
+        draws = (np.random.default_rng(pack).normal(size=space.vertex_count) for pack in space.ranks.packs)
+        start = answer(weights * density * [own[space.vertices_of(row)] for row, own in enumerate(draws)])
         for vectors in _PASSES:
             ritz = arnoldi(answer, start, vectors, space.ranks.comm)
             top = ritz.values.real.argmax()

@@ -230,5 +230,5 @@ class Solver:
             start=state.start,
         )
         parameters = {key: float(values[key]) for key in self.model.keys([pack.name for pack in self.packs])}
-        packs, shapes = with_dens(self.packs, values), self.ranks.every_pack(shape)
+        packs, shapes = with_dens(self.packs, values), self.ranks.every_field(shape)
         return Solution(self.landscape, packs, self.model, parameters, self.mesh, shapes, diagnostics)

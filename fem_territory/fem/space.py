@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from ..core.arrays import Bools, Floats, Ints
 from ..core.progress import Stopwatch
+from ..core.sparse_rows import Rows
 from ..meshing.barrier_lines import BarrierLines
 from ..meshing.delaunay import flipped_to_delaunay
 from ..meshing.mesh import Mesh
@@ -147,7 +148,7 @@ class Space:
         return False
 
     def is_resolved(self, masses: Floats) -> Bools | bool:
-        """Where the solution of packs with these masses, in the mesh's order, is that of the whole mesh."""
+        """Where the solution of a pack with these masses, in the mesh's order, is that of the whole mesh."""
         return True
 
     def integral(self, rows: Floats) -> Floats:
@@ -159,16 +160,20 @@ class Space:
         rows = np.exp(log_rows - peaks[:, None])
         return rows / self.integral(rows)[:, None]
 
-    def from_mesh_order(self, rows: Floats) -> Floats:
+    def from_mesh_order(self, rows: Rows) -> Floats:
         """This rank's part of rows that have a value for each of the mesh's vertices."""
-        return np.take(rows, self.vertices, axis=-1)
+        return np.take(np.asarray(rows), self.vertices, axis=-1)
 
-    def to_mesh_order(self, rows: Floats) -> Floats:
+    def to_mesh_order(self, rows: Floats) -> Rows:
+        return self.on_whole_mesh(rows)
+
+    def on_whole_mesh(self, rows: Floats) -> Floats:
+        """`to_mesh_order`, always as an array."""
         whole = np.zeros((len(rows), self.vertex_count))
         whole[:, self.vertices] = rows
         return self.ranks.mesh_sum(whole)
 
-    def to_mesh_order_transposed(self, weights: Floats) -> Floats:
+    def to_mesh_order_transposed(self, weights: Rows) -> Floats:
         return self.from_mesh_order(weights)
 
     def peaks(self, rows: Floats) -> tuple[Ints, Ints]:

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from scipy.sparse import csr_array, eye_array, hstack
 
 from ..core.arrays import Floats, Ints
+from ..core.sparse_rows import Rows, SparseRows
 from .barrier_lines import BarrierLines
 from .paths import ShortestPaths
 
@@ -64,6 +66,16 @@ class Mesh:
         """Interpolate vertex values, along the last axis, to the refined mesh."""
         first, second = self.edges.T
         return np.concatenate([values, (values[..., first] + values[..., second]) / 2], axis=-1)
+
+    @cached_property
+    def prolongation(self) -> csr_array:
+        """`prolong` as a matrix, that multiplies rows from the right."""
+        count, midpoints = len(self.points), np.arange(len(self.edges))
+        halves = np.full(self.edges.size, 0.5), (self.edges.ravel(), np.repeat(midpoints, 2))
+        return hstack([eye_array(count), csr_array(halves, shape=(count, len(midpoints)))], "csr")
+
+    def prolong_rows(self, rows: Rows) -> Rows:
+        return rows @ self.prolongation if isinstance(rows, SparseRows) else self.prolong(rows)
 
     def restrict(self, refined_values: Floats) -> Floats:
         """The transpose of `prolong`: from integrals against the refined mesh's hat functions to ours."""

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..landscape.raster import Raster
 
 
@@ -30,6 +30,9 @@ class SampledSite:
         if layer not in self._values:
             self._values[layer] = self._layers[layer].sample(self.points)
         return self._values[layer]
+
+    def some(self, indices: Ints) -> "SampledSite":
+        return SampledSite(self._layers, self.points[indices])
 
     def of(self, pack: str) -> Self:
         """The same points for another pack. The two share what they sample."""

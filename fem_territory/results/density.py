@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.sparse_rows import Rows
 from ..landscape.landscape import Landscape, Pack, covers
 from ..landscape.window import Window
 from ..meshing.quadratic import QuadraticMesh
@@ -35,7 +36,7 @@ class Density:
     model: Model
     parameters: Values
     mesh: QuadraticMesh
-    shapes: Floats  # a row for each pack, and a column for each of the mesh's nodes
+    shapes: Rows  # a row for each pack, and a column for each of the mesh's nodes
     diagnostics: Diagnostics
     mixtures: Mapping[str, Mixture] = field(default_factory=dict, kw_only=True)  # only in a best map of format 3
     period: str | None = field(default=None, kw_only=True)  # where the study has several
@@ -91,9 +92,9 @@ class Density:
         """What one standard error of each estimate that matters to a pack does to its mechanism, but for a constant."""
         assert self.spread is not None
         spread, name = self.spread, self.packs[pack].name
-        columns, shapes = spread.packs[name]
-        rows = places.potential_changes(self.model, self.parameters, name, spread.steps(columns))
-        return rows + places.interpolate(shapes.T.astype(float)).T if shapes.size else rows
+        response = spread.packs[name]
+        rows = places.potential_changes(self.model, self.parameters, name, spread.steps(response.columns))
+        return rows + places.interpolate(response.on_all(len(self.mesh.nodes)).T).T if response.shapes.size else rows
 
     def each_log_at(self, places: Places) -> Iterator[Floats]:
         """A pack at a time, to spare memory."""
@@ -126,30 +127,30 @@ class Probe:
 
 
 def normalised_shapes(
-    shapes: Floats,
+    shapes: Rows,
     packs: Iterable[str],
     landscape: Landscape,
     model: Model,
     values: Values,
     mesh: QuadraticMesh,
     everywhere: tuple[Places, Floats] | None = None,
-) -> Floats:
+) -> Rows:
     """Each pack's row, less the log of its density's integral: at its own scale, or else over the study area.
 
     `everywhere` are points for that, with their areas in km².
     """
-    normalised = np.array(shapes)
-    for row, name in zip(normalised, packs, strict=True):
+    logs = []
+    for row, name in zip(shapes, packs, strict=True):
         log_density = partial(Places.log_density, model=model, values=values, pack=name, shape=row)
         if window := own_window(landscape, model, values, name):
             own = OwnPoints.of(landscape, mesh, window)
-            row -= _log_integral(own.evaluate(log_density), own.areas_km2)
+            logs.append(_log_integral(own.evaluate(log_density), own.areas_km2))
         else:
             if everywhere is None:
                 quadrature = quadrature_for(mesh, landscape, model)
                 everywhere = Places.quadrature(landscape, quadrature), quadrature.weights_km2
-            row -= _log_integral(log_density(everywhere[0]), everywhere[1])
-    return normalised
+            logs.append(_log_integral(log_density(everywhere[0]), everywhere[1]))
+    return shapes - np.array(logs)[:, None]
 
 
 def _log_integral(log_density: Floats, areas_km2: Floats) -> float:

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
+from ..core.sparse_rows import stack
 from ..model.keys import Stay
 from ..model.model import Model
 from .density import Density
@@ -43,7 +42,7 @@ def stacked(joint: Model, parts: Sequence[D]) -> D:
             {str(Stay(name, period)): own for period, part in named for name, own in part.model.familiarity.items()}
         ),
         parameters={keys[period][key]: value for period, part in named for key, value in part.parameters.items()},
-        shapes=np.vstack([part.shapes for part in parts]),
+        shapes=stack([part.shapes for part in parts]),
         diagnostics=diagnostics,
         mixtures={str(Stay(name, period)): own for period, part in named for name, own in part.mixtures.items()},
         variations={str(Stay(name, period)): own for period, part in named for name, own in part.variations.items()},

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..core.caching import remembered
 from ..landscape.landscape import Landscape
 from ..meshing.quadratic import QuadraticMesh
@@ -45,6 +45,11 @@ class Places:
     @classmethod
     def quadrature(cls, landscape: Landscape, quadrature: Quadrature) -> "Places":
         return cls(SampledSite(landscape.layers, quadrature.points), quadrature.interpolate, quadrature.spread)
+
+    def at_some_nodes(self, nodes: Ints) -> "Places":
+        """Of places that are the mesh's nodes. They go by number, since those on a barrier's two sides coincide."""
+        count = len(self.site.points)
+        return Places(self.site.some(nodes), lambda nodal: nodal[nodes], lambda each: np.bincount(nodes, each, count))
 
     def log_density(self, model: Model, values: Values, pack: str, shape: Floats) -> Floats:
         """The PDE's part of log density, a smooth quadratic field, plus the model's potential.

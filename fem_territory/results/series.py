@@ -30,7 +30,7 @@ class Frame:
         """The solution need not be normalised."""
         landscape, model = solution.landscape, solution.model
         quadrature, places = _points(solution.mesh, landscape, finest_pixel_m(landscape, model))
-        shapes, regions = solution.shapes.copy(), []
+        shapes, regions = np.array(solution.shapes), []
         for shape, log_density in zip(shapes, solution.each_log_at(places), strict=True):
             shape -= (log_mass := quadrature.log_integral(log_density))
             regions.append(highest_density_regions(log_density - log_mass, quadrature.weights_km2, LEVELS))

@@ -15,6 +15,13 @@ class Response(NamedTuple):
 
     columns: Ints  # the estimates that matter to it
     shapes: Floats  # a row for each: the change in its shape for one standard error. There are no nodes if all are 0
+    nodes: Ints | None = None  # those that `shapes` is given on, if not all. It is 0 on the rest
+
+    def on_all(self, count: int) -> Floats:
+        """`shapes`, on all of a mesh of so many nodes."""
+        shapes = np.zeros((len(self.columns), count))
+        shapes[:, slice(None) if self.nodes is None else self.nodes] = self.shapes
+        return shapes
 
 
 @dataclass(frozen=True, eq=False)

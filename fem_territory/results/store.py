@@ -11,10 +11,12 @@ import numpy as np
 import shapely
 from affine import Affine
 from pyproj import CRS
+from scipy.sparse import csr_array
 
 from ..core.errors import InputError
 from ..core.manifest import note_reading
 from ..core.matrices import SparsePlusLowRank, as_arrays, from_arrays
+from ..core.sparse_rows import Rows, SparseRows
 from ..core.stored import parsed
 from ..core.version import __version__
 from ..landscape.barriers import Barrier
@@ -39,6 +41,7 @@ from .variation import Variation
 FILE_NAME = "solution.npz"
 FORMAT_VERSION = 5
 _SPARSE = "covariance_"  # before the names of the parts of a large one
+_CSR = "data", "indices", "indptr"
 
 
 def write_solution(path: Path, solution: Density, run_folder: Path | None = None) -> None:
@@ -86,10 +89,12 @@ def write_solution(path: Path, solution: Density, run_folder: Path | None = None
         header["spread"] = {"keys": spread.covariance.keys}
         arrays |= _covariance_arrays(spread.covariance)
         for index, name in enumerate(solution.pack_names):
-            arrays[f"columns_{index}"], arrays[f"responses_{index}"] = spread.packs[name]
+            arrays[f"columns_{index}"], arrays[f"responses_{index}"], nodes = spread.packs[name]
+            arrays |= {} if nodes is None else {f"response_nodes_{index}": nodes.astype(np.int32)}
     fields = {f"familiarity_{index}": each.factor for index, each in enumerate(model.familiarity.values())}
     fields |= {f"variations_{index}": each.rows for index, each in enumerate(solution.variations.values())}
-    arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32), "shapes": solution.shapes}
+    arrays |= {"nodes": solution.mesh.nodes, "cells": solution.mesh.cells.astype(np.int32)}
+    arrays |= _shapes_arrays(solution.shapes)
     write_archive(path, {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)} | arrays, fields)
 
 
@@ -125,7 +130,8 @@ def _whole(found: Density) -> Density:
     layers = [landscape.layers[name] for name in (ELEVATION, *found.model.layers)]
     factors = [each.factor for each in found.model.familiarity.values()]
     kernels = [each.density for each in found.mixtures.values()]
-    arrays = [mesh.nodes, found.shapes, *(layer.values for layer in layers), *factors, *kernels]
+    shapes = found.shapes.sum(axis=1)[:, None] if isinstance(found.shapes, SparseRows) else found.shapes
+    arrays = [mesh.nodes, shapes, *(layer.values for layer in layers), *factors, *kernels]
     checks = (
         all(each.ndim == 2 and each.size and each.dtype.kind == "f" for each in arrays),
         all(np.isfinite(each.min() + each.max()) for each in arrays),
@@ -170,6 +176,21 @@ def _fields(
         yield entry["pack"], Window(np.array(entry["bounds"]), values.shape[-2:]), values, entry.get("weight", 1.0)
 
 
+def _shapes_arrays(shapes: Rows) -> dict[str, Any]:
+    if not isinstance(shapes, SparseRows):
+        return {"shapes": shapes}
+    return {"shapes_levels": shapes.levels} | {f"shapes_{part}": getattr(shapes.offsets, part) for part in _CSR}
+
+
+def _shapes(arrays: Mapping[str, Any]) -> Rows:
+    if "shapes" in arrays:
+        return np.asarray(arrays["shapes"])
+    levels = arrays["shapes_levels"]
+    offsets = csr_array(tuple(arrays[f"shapes_{part}"] for part in _CSR), shape=(len(levels), len(arrays["nodes"])))
+    offsets.check_format()
+    return SparseRows(levels, offsets)
+
+
 def _covariance_arrays(covariance: Covariance) -> dict[str, Any]:
     matrix, freedom = covariance.matrix, {"freedom": covariance.freedom}
     if isinstance(matrix, SparsePlusLowRank):
@@ -179,7 +200,9 @@ def _covariance_arrays(covariance: Covariance) -> dict[str, Any]:
 
 def _spread(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Spread:
     packs = {
-        pack["name"]: Response(arrays[f"columns_{index}"], arrays[f"responses_{index}"])
+        pack["name"]: Response(
+            arrays[f"columns_{index}"], arrays[f"responses_{index}"], arrays.get(f"response_nodes_{index}")
+        )
         for index, pack in enumerate(header["packs"])
     }
     parts = {name.removeprefix(_SPARSE): arrays[name] for name in arrays if name.startswith(_SPARSE)}
@@ -226,7 +249,7 @@ def _density(header: dict[str, Any], arrays: Mapping[str, Any], folder: Path) ->
         ).with_familiarity(familiarity),
         header["parameters"],
         QuadraticMesh(arrays["nodes"], arrays["cells"]),
-        arrays["shapes"],
+        _shapes(arrays),
         Diagnostics(**diagnostics | {"warnings": tuple(warnings)}),
         period=header["period"],
         spread=_spread(header, arrays) if "spread" in header else None,

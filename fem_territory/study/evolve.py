@@ -93,7 +93,7 @@ def _stored_start(start: str, problem: Problem) -> Solution | None:
 def _digest(file: StudyFile, plan: Plan, has_source: bool) -> str:
     """Changes with anything that could change a result."""
     parts: list[object] = [__version__, repr(plan.clock), plan.at, plan.until, plan.frames, plan.tolerance]
-    parts += [plan.start] if plan.stored is None else [plan.stored.shapes, dict(plan.stored.parameters)]
+    parts += [plan.start] if plan.stored is None else [*plan.stored.shapes, dict(plan.stored.parameters)]
     for number, era in enumerate(plan.eras):
         model, landscape = era.problem.model, era.problem.landscape
         parts += [keys_in_force(file, not (number or has_source)), [term.name for term in model.terms]]

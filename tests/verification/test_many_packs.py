@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fem_territory as ft
-from fem_territory.core import matrices
+from fem_territory.core import matrices, sparse_rows
 from fem_territory.inference.optimiser.box import bounded_step
 from synthetic import sampled, write_raster
 from synthetic.ranges import neighbours, track, write_tracks
@@ -15,6 +15,7 @@ from synthetic.ranges import neighbours, track, write_tracks
 def always_sparse(patch):
     patch.setattr(matrices, "MOST_DENSE", 10)
     patch.setattr(matrices, "_FULLEST", 2)
+    patch.setattr(sparse_rows, "MOST_DENSE", 0)
 
 
 @given(st.integers(0, 10**6))
@@ -51,3 +52,23 @@ def test_a_fit_by_packs_has_the_estimates_and_errors_of_a_dense_one(times, toler
     assert sparse.effective_k == pytest.approx(dense.effective_k, rel=tolerance)
     areas = ([pack["area_95_interval_km2"] for pack in fit.packs.values()] for fit in (sparse, dense))
     assert np.array(next(areas)) == pytest.approx(np.array(next(areas)), rel=tolerance)
+
+
+@pytest.mark.slow
+def test_an_analysis_with_sparse_fields_gives_the_same_answers_and_serves_the_other_commands(tmp_path, monkeypatch):
+    write_tracks(tmp_path / "fixes.csv", neighbours(track, 0, 4, 150))
+    (tmp_path / "study.toml").write_text(
+        '[landscape]\ncrs = "EPSG:32612"\nbounds = [480e3, 4880e3, 530e3, 4930e3]\n[fixes]\nfile = "fixes.csv"\n'
+        '[mesh]\nsize = 900\n[models.one]\nterms = ["bowl", "avoidance"]\nfixed = { m = 0, beta = 0.2 }\n'
+        '[scenarios.gone]\nremove = ["p0"]\n'
+    )
+    dense = ft.analyse(tmp_path / "study.toml", output=tmp_path / "dense")
+    monkeypatch.setattr(sparse_rows, "MOST_DENSE", 0)
+    sparse = ft.analyse(tmp_path / "study.toml", output=tmp_path / "sparse")
+    assert sparse.answers["held_out"]["score"] == pytest.approx(dense.answers["held_out"]["score"], abs=1e-5)
+    assert sparse.answers["forecasts"] == dense.answers["forecasts"]
+    for name in ("best", "one"):
+        stored = [ft.Solution.load(tmp_path / folder / name) for folder in ("dense", "sparse")]
+        assert [type(each.shapes) for each in stored] == [np.ndarray, sparse_rows.SparseRows]
+        wanted, found = (ft.field_maps(each).meetings.iloc[:3, 2:].to_numpy() for each in stored)
+        assert found == pytest.approx(wanted, rel=0.01)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
+from fem_territory.core import sparse_rows
 from fem_territory.model import bowl
 from fem_territory.model.keys import pack_key
 from fem_territory.results.ranges import highest_density_regions
@@ -15,6 +16,7 @@ from synthetic import (
     packs_at,
     patches,
     simulated_fixes,
+    solve,
     solver_for,
     solver_of,
 )
@@ -64,6 +66,16 @@ def test_windows_give_the_whole_meshs_densities(others):
     assert share < 0.5
 
 
+@pytest.mark.parametrize("others", [SCENT, CROWDING], ids=" ".join)
+def test_sparse_fields_give_the_densities_and_the_error_of_dense_ones(others, monkeypatch):
+    dense = solve(landscape_of(h=patches), PACKS, bowls() | others | {"alpha_r": 0.5}, 150)
+    monkeypatch.setattr(sparse_rows, "MOST_DENSE", 0)
+    sparse = solve(dense.landscape, PACKS, dense.parameters, 150)
+    assert (type(dense.shapes), type(sparse.shapes)) == (np.ndarray, sparse_rows.SparseRows)
+    assert np.abs(np.asarray(sparse.shapes) - dense.shapes).max() < 1e-6
+    assert sparse.diagnostics.error_estimate == pytest.approx(dense.diagnostics.error_estimate, rel=1e-3)
+
+
 def test_a_window_reaches_round_a_lake():
     lake = shapely.LineString(on_map([(0.33, 0.2), (0.35, 0.45)])).buffer(100)
     area = shapely.box(*on_map([(0, 0), (1, 1)]).ravel()) - lake
@@ -75,8 +87,9 @@ def test_windows_grow_where_other_terms_push_a_pack_out_of_them():
     assert largest_gap(landscape, values | {"alpha_r": 0.25})[0] < 1e-3
 
 
-@pytest.mark.parametrize("others", [SCENT, CROWDING], ids=" ".join)
-def test_the_gradient_within_windows_has_a_remainder_of_second_order(others, monkeypatch):
+@pytest.mark.parametrize(("others", "most_dense"), [(SCENT, 0), (CROWDING, np.inf)], ids=["scent", "crowding"])
+def test_the_gradient_within_windows_has_a_remainder_of_second_order(others, most_dense, monkeypatch):
+    monkeypatch.setattr(sparse_rows, "MOST_DENSE", most_dense)
     monkeypatch.setattr("fem_territory.fem.forward._VALUE_TOLERANCE", 0)
     landscape, values = landscape_of(), bowls(300.0) | others
     with solver_for(landscape, PACKS, values, 330) as solver:

@@ -1,8 +1,6 @@
 """From fitted values to densities, where no solver is asked for them."""
 
-import numpy as np
-
-from ...core.arrays import Floats
+from ...core.sparse_rows import Rows, zero_rows
 from ...inference.likelihood.periods import JointEvaluation
 from ...meshing.quadratic import QuadraticMesh
 from ...model.keys import Values
@@ -25,12 +23,12 @@ def density_of(problem: Problem, numerics: Numerics, evaluation: JointEvaluation
 def solution_of_potentials(problem: Problem, numerics: Numerics) -> Solution:
     """The steady state of a problem that needs no PDE: u = exp(potential) / Z, which is exact on any mesh."""
     landscape, model, mesh = problem.landscape, problem.model, QuadraticMesh.over(numerics.meshes)
-    level = np.zeros((len(problem.packs), len(mesh.nodes)))
+    level = zero_rows(len(problem.packs), len(mesh.nodes))
     fields = normalised_shapes(level, problem.pack_names, landscape, model, problem.values, mesh)
     return _solution(problem, numerics, problem.values, fields)
 
 
-def _solution(problem: Problem, numerics: Numerics, values: Values, fields: Floats) -> Solution:
+def _solution(problem: Problem, numerics: Numerics, values: Values, fields: Rows) -> Solution:
     parameters = {key: float(values[key]) for key in problem.model.keys(problem.pack_names)}
     diagnostics = Diagnostics(numerics.meshes.size_m, 0, 0.0, 0.0, (), 0.0)
     mesh, packs = QuadraticMesh.over(numerics.meshes), with_dens(problem.packs, values)

@@ -18,7 +18,7 @@ from ...inference.score import Score, score_fixes
 from ...inference.selection import selection, strengths
 from ...inference.uncertainty.blocks import Blocks, long_blocks
 from ...inference.uncertainty.packs import Uncertainty
-from ...inference.uncertainty.range_intervals import log_area_slopes, overlap_intervals
+from ...inference.uncertainty.range_intervals import fitted_overlaps, log_area_slopes, overlap_interval
 from ...landscape.fixes import Fixes
 from ...model.term import PackOwn
 from ...results.covariance import PACKS
@@ -123,7 +123,7 @@ def _by_block(fixes: Fixes, score: Score) -> dict[str, list[Any]]:
 
 def _territories(fitted: Fitted, ranges: HomeRanges, score: Score, area_slopes: list[Floats]) -> dict[str, Any]:
     solution, fixes, covariance = ranges.solution, fitted.problem.observed, fitted.estimate.covariance
-    overlaps, model = overlap_intervals(fitted.linear, covariance), solution.model
+    overlaps, model = fitted_overlaps(fitted.linear), solution.model
     effective = {} if fixes.times is None else Blocks.of(fixes).effective_fixes
     packs = {}
     for index, pack in enumerate(solution.packs):
@@ -146,10 +146,11 @@ def _territories(fitted: Fitted, ranges: HomeRanges, score: Score, area_slopes: 
     names, stays = solution.pack_names, list(map(model.stay, solution.pack_names))
     are_few = len({stay.pack for stay in stays}) < 5
     who, when = (np.unique(np.array(each, str), return_inverse=True)[1] for each in zip(*stays, strict=True))
-    is_listed = (when == when[:, None]) & ((overlaps[0] >= _LEAST_OVERLAP) | are_few)
+    is_listed = (when == when[:, None]) & ((overlaps >= _LEAST_OVERLAP) | are_few)
     is_listed |= who == who[:, None]  # how far it keeps its range from one period to another
     pairs = [
-        {"packs": [names[a], names[b]], "overlap": float(overlaps[0, a, b]), "interval": overlaps[1:, a, b].tolist()}
+        {"packs": [names[a], names[b]], "overlap": float(overlaps[a, b])}
+        | {"interval": overlap_interval(fitted.linear, covariance, (a, b), overlaps[a, b]).tolist()}
         for a, b in np.argwhere(np.triu(is_listed, 1)).tolist()
     ]
     return {"packs": packs, "overlaps": sorted(pairs, key=lambda pair: -pair["overlap"])}

@@ -50,7 +50,12 @@ def _of_fit(outcome: Outcome, prey: str | None) -> Doubt | None:
         return None
     for solution, slopes in zip((outcome.baseline.solution, outcome.cases[0].after), outcome.slopes, strict=True):
         survey = Survey.of(solution, solution.mesh.nodes, slopes.node_areas_km2, prey)
-        moves.append(survey.responses(slopes.log_density, shifts(slopes, np.asarray(fit.uncertainty.matrix))))
+        moves.append(
+            survey.responses(
+                np.array([pack.log_density for pack in slopes.packs]),
+                shifts(slopes, np.asarray(fit.uncertainty.matrix)),
+            )
+        )
     region, sides = Region.of(fit), (*moves, _differences(*moves))
     return Doubt(*({key: np.array(region.span(each)) for key, each in side.items()} for side in sides))
 

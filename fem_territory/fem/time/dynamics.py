@@ -91,7 +91,7 @@ class Dynamics:
     def shapes(self, states: tuple[State, ...]) -> Floats:
         """Every pack's log density less its potential, at the finest mesh's vertices, extrapolated."""
         shapes = [
-            level.space.to_mesh_order(np.log(state.density) - level.coefficients.potential)
+            level.space.on_whole_mesh(np.log(state.density) - level.coefficients.potential)
             for level, state in zip(self.levels, states, strict=True)
         ]
         correction = self.solver.nested.correction(*shapes) if len(shapes) == 2 else 0
@@ -99,7 +99,7 @@ class Dynamics:
 
     def whole(self, state: State, position: int = -1) -> State:
         """The state with every pack's row, in the order of the mesh's vertices."""
-        in_order, every_pack = self.levels[position].space.to_mesh_order, self.ranks.every_pack
+        in_order, every_pack = self.levels[position].space.on_whole_mesh, self.ranks.every_pack
         return State(every_pack(in_order(state.density)), every_pack(in_order(state.scent)), in_order(state.lingering))
 
     def share(self, whole: State, position: int = -1) -> State:
@@ -112,7 +112,7 @@ class Dynamics:
         arrays = {"scalars": np.array([getattr(moment, name) for name in _SCALARS])}
         for position, (state, trend) in enumerate(zip(moment.states, moment.trends, strict=True)):
             arrays |= {f"{name}_{position}": rows for name, rows in vars(self.whole(state, position)).items()}
-            arrays[f"trend_{position}"] = self.ranks.every_pack(self.levels[position].space.to_mesh_order(trend))
+            arrays[f"trend_{position}"] = self.ranks.every_pack(self.levels[position].space.on_whole_mesh(trend))
         return arrays
 
     def unpacked(self, arrays: Mapping[str, Floats]) -> Moment:

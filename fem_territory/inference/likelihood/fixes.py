@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ...core.arrays import Floats, Ints
 from ...core.matrices import Matrix, assembled
+from ...core.sparse_rows import Rows, stack
 from ...landscape.fixes import Fixes
 from ...landscape.landscape import Landscape
 from ...model.keys import Key
@@ -19,7 +20,7 @@ from ...results.density import quadrature_for
 from ...results.points import Places
 from .forward import Forward, LinearisedPde, NoPde, State, Tangents
 from .integration import MOST_POINTS, IntegrationPoints
-from .pack import InColumns, PackData, PackEvaluation, PackTangents
+from .pack import InColumns, LinearisedPack, PackData, PackEvaluation, PackTangents
 from .parameters import Parametrisation
 from .protocol import Unknown
 
@@ -35,10 +36,13 @@ class Linearisation:
 
     scores: csr_array  # by fix and unknown, times the fix's weight
     node_areas_km2: Floats
-    log_density: Floats  # by pack and node
-    jacobians: Sequence[Floats]  # of each pack's log density, by unknown and node
-    columns: Sequence[Ints]  # for each pack, which unknowns those are
-    informations: Sequence[Floats]  # Fisher's, of each pack's fixes, in those unknowns
+    packs: Sequence[LinearisedPack]
+    informations: Sequence[Floats]  # Fisher's, of each pack's fixes, in its own columns
+
+    @cached_property
+    def columns(self) -> list[Ints]:
+        """For each pack, the unknowns that bear on it."""
+        return [pack.columns for pack in self.packs]
 
     @property
     def information(self) -> Matrix:
@@ -137,17 +141,13 @@ class FixEvaluation:
             sums[:, columns] += np.eye(count)[:, group_of[pack.fixes]] @ rows
         return sums
 
-    def linearisation(self) -> Linearisation:
+    def linearisation(self, depth: float = np.inf) -> Linearisation:
+        """Each pack's is on the nodes that lie within this `depth` of its peak, in log density."""
         tangents, nodes = self._tangents(is_precise=True), self.likelihood.nodes
-        log_densities, jacobians = zip(
-            *self._gather(lambda pack, own: pack.linearised_on(nodes, own), tangents), strict=True
-        )
         return Linearisation(
             scores=self._score_matrix(self._gather(PackEvaluation.scores, tangents)),
             node_areas_km2=nodes.areas_km2,
-            log_density=np.array(log_densities),
-            jacobians=[jacobian.values for jacobian in jacobians],
-            columns=[jacobian.columns for jacobian in jacobians],
+            packs=self._gather(lambda pack, own: pack.linearised_on(nodes, own, depth), tangents),
             informations=[each.values for each in self._gather(PackEvaluation.information, tangents)],
         )
 
@@ -156,7 +156,7 @@ class FixEvaluation:
         forward = self.likelihood.forward
         return sum(forward.gather(lambda: [pack.value for pack in self._evaluated(self.state.unextrapolated)]))
 
-    def normalised_field(self) -> Floats:
+    def normalised_field(self) -> Rows:
         """s - log Z, with a row for every pack."""
         log_integrals = self._gather(lambda pack, _: pack.log_integral)
         return self._of_every_pack(self.state.field) - np.array(log_integrals)[:, None]
@@ -175,12 +175,12 @@ class FixEvaluation:
     def _packs(self) -> list[PackEvaluation]:
         return self._evaluated(self.state.field)
 
-    def _evaluated(self, field: Floats) -> list[PackEvaluation]:
+    def _evaluated(self, field: Rows) -> list[PackEvaluation]:
         likelihood = self.likelihood
         packs = (likelihood.packs[index] for index in likelihood.forward.packs)
         return [
-            PackEvaluation(pack, likelihood.weights[pack.fixes], self.values, row)
-            for pack, row in zip(packs, field, strict=True)
+            PackEvaluation(pack, likelihood.weights[pack.fixes], self.values, partial(field.__getitem__, row))
+            for row, pack in enumerate(packs)
         ]
 
     def _tangents(self, is_precise: bool) -> Tangents:
@@ -195,8 +195,8 @@ class FixEvaluation:
 
         return self.likelihood.forward.gather(of_own_packs)
 
-    def _of_every_pack(self, rows: Floats) -> Floats:
-        return np.array(self.likelihood.forward.gather(lambda: list(rows)))
+    def _of_every_pack(self, rows: Rows) -> Rows:
+        return stack(self.likelihood.forward.gather(lambda: [rows]))
 
     def _score_matrix(self, scores: Sequence[InColumns]) -> csr_array:
         pairs = list(zip(self.likelihood.packs, scores, strict=True))

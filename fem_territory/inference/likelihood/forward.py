@@ -13,21 +13,22 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ...core.arrays import Floats, Ints
+from ...core.sparse_rows import Rows, zero_rows
 from ...meshing.quadratic import QuadraticMesh
 from .parameters import Parametrisation
 
 T = TypeVar("T")
-Tangents = Mapping[int, Floats]  # ds/dtheta by the unknown's column, each with a row for each pack
+Tangents = Mapping[int, Rows]  # ds/dtheta by the unknown's column, each with a row for each pack
 
 
 class State(Protocol):
     """s at one value of the unknowns. Arrays have a row for each of the forward model's `packs`."""
 
     @property
-    def field(self) -> Floats: ...
+    def field(self) -> Rows: ...
 
     @property
-    def unextrapolated(self) -> Floats:
+    def unextrapolated(self) -> Rows:
         """The field on the finest mesh alone. Its distance from `field` estimates the mesh's error."""
 
     def adjoint(self, weights: Iterable[Floats]) -> Floats | float:
@@ -54,19 +55,19 @@ class Forward(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class _LinearState:
-    field: Floats
+    field: Rows
     jacobian: Tangents
     unknown_count: int
 
     @property
-    def unextrapolated(self) -> Floats:
+    def unextrapolated(self) -> Rows:
         return self.field
 
     def adjoint(self, weights: Iterable[Floats]) -> Floats | float:
         if not self.jacobian:
             return 0.0
         gradient, stacked = np.zeros(self.unknown_count), np.array(list(weights))
-        gradient[list(self.jacobian)] = [np.vdot(stacked, tangent) for tangent in self.jacobian.values()]
+        gradient[list(self.jacobian)] = [np.vdot(stacked, np.asarray(tangent)) for tangent in self.jacobian.values()]
         return gradient
 
     def tangents(self, columns: Sequence[int], is_precise: bool) -> Tangents:
@@ -81,7 +82,7 @@ class NoPde:
     packs: Sequence[int]
 
     def solve(self, parametrisation: Parametrisation, theta: Floats, fix_count: float) -> State:
-        return _LinearState(np.broadcast_to(0.0, (len(self.packs), len(self.mesh.nodes))), {}, len(theta))
+        return _LinearState(zero_rows(len(self.packs), len(self.mesh.nodes)), {}, len(theta))
 
     def gather(self, job: Callable[[], list[T]]) -> list[T]:
         return job()
@@ -92,7 +93,7 @@ class LinearisedPde(NoPde):
     """s = s0 + (ds/dtheta) (theta - theta0), about one solve. It is a surrogate for refits close to that one."""
 
     theta: Floats
-    field: Floats
+    field: Rows
     jacobian: Tangents
 
     def solve(self, parametrisation: Parametrisation, theta: Floats, fix_count: float) -> State:

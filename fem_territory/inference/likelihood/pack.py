@@ -38,6 +38,15 @@ class InColumns(NamedTuple):
     values: Floats
 
 
+class LinearisedPack(NamedTuple):
+    """One pack's log density, normalised on some of the mesh's nodes, and how it responds to the unknowns."""
+
+    nodes: Ints
+    log_density: Floats
+    columns: Ints  # the unknowns that bear on it
+    jacobian: Floats  # by those and by node
+
+
 class _GaussNewton(NamedTuple):
     """The derivatives of a potential whose second ones are 0, or are not known."""
 
@@ -103,9 +112,9 @@ class PackData:
 
 
 class PackEvaluation:
-    """One pack at one value of the unknowns. `field` is its s, at the mesh's nodes."""
+    """One pack at one value of the unknowns. `field` gives its s, at the mesh's nodes."""
 
-    def __init__(self, data: PackData, weights: Floats, values: Values, field: Floats) -> None:
+    def __init__(self, data: PackData, weights: Floats, values: Values, field: Callable[[], Floats]) -> None:
         self.data, self._weights, self._values, self._field = data, weights, values, field
         self._share = data.model.outlier_share(values, data.name)
         self._derivatives: dict[Places, list[Derivatives]] = {}
@@ -153,16 +162,22 @@ class PackEvaluation:
         columns, chain = data.chain(list(tangents))
         return InColumns(columns, scores.T @ chain)
 
-    def linearised_on(self, points: IntegrationPoints, tangents: PackTangents) -> tuple[Floats, InColumns]:
-        """Log density, normalised on these points, and its Jacobian, with a row for each unknown."""
-        log_density = self._unnormalised(points.places)
-        log_integral, masses = normalised(log_density, points.areas_km2)
-        rows = self._jacobian(points.places, tangents)
+    def linearised_on(self, nodes: IntegrationPoints, tangents: PackTangents, depth: float) -> LinearisedPack:
+        """At those of the mesh's nodes that lie within this `depth` of its peak, in log density."""
+        log_density, places = self._unnormalised(nodes.places), nodes.places
+        own = np.flatnonzero(log_density >= log_density.max() - depth)
+        if len(own) < len(log_density):
+            places = places.at_some_nodes(own)
+        log_integral, masses = normalised(log_density[own], nodes.areas_km2[own])
+        rows = self._jacobian(places, tangents)
+        self._derivatives.pop(places)  # they are large, and not needed again
         columns, chain = self.data.chain(list(tangents))
-        return log_density - log_integral, InColumns(columns, chain.T @ (rows - (rows @ masses)[:, None]))
+        return LinearisedPack(
+            own, log_density[own] - log_integral, columns, chain.T @ (rows - (rows @ masses)[:, None])
+        )
 
     def _unnormalised(self, places: Places) -> Floats:
-        return places.log_density(self.data.model, self._values, self.data.name, self._field)
+        return places.log_density(self.data.model, self._values, self.data.name, self._field())
 
     @cached_property
     def _resident_weights(self) -> Floats:

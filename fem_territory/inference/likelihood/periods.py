@@ -122,8 +122,6 @@ class JointEvaluation:
         return Linearisation(
             scores=coo_array((np.concatenate([own.data for _, own in scores]), (rows, columns)), shape=shape).tocsr(),
             node_areas_km2=parts[0].node_areas_km2,
-            log_density=np.vstack([part.log_density for part in parts]),
-            jacobians=[jacobian for part in parts for jacobian in part.jacobians],
-            columns=[period.columns[own] for period, part in pairs for own in part.columns],
+            packs=[own._replace(columns=period.columns[own.columns]) for period, part in pairs for own in part.packs],
             informations=[information for part in parts for information in part.informations],
         )

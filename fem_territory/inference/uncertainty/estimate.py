@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from ...core.arrays import Floats, Ints
 from ...core.matrices import Matrix, SparsePlusLowRank
 from ...core.progress import log
+from ...core.sparse_rows import are_many
 from ...core.stages import Stages, no_stages
 from ...landscape.fixes import Fixes
 from ...model.bowl import RADIUS
@@ -25,6 +26,7 @@ from .profiles import Profile, observed_information, profile
 from .sandwich import Sandwich
 
 MOST_FOR_OBSERVED_INFORMATION = 12  # unknowns; each costs a solve
+_DEPTH = 14.0  # among many packs, each is left out where its log density is so far below its peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,9 @@ def estimate_at(
     comes from the `coarse` surrogate, where there is one. Each period is taken by itself, at a linear cost.
     """
     evaluation, unknowns = likelihood.evaluate(best.theta), tuple(likelihood.unknowns)
-    parts, informations = [part.linearisation() for part in evaluation.parts], []
+    nodes = len(likelihood.periods[0].likelihood.nodes.areas_km2)
+    depth = _DEPTH if are_many(len(fixes.names), nodes) else np.inf
+    parts, informations = [part.linearisation(depth) for part in evaluation.parts], []
     for period, part in zip((coarse or likelihood).periods, parts, strict=True):
         information = regularised(part.information, period.likelihood.unknowns)
         if 0 < len(period.columns) <= MOST_FOR_OBSERVED_INFORMATION:

@@ -29,13 +29,16 @@ def with_spread(
     own_nodes = mesh and Places.anywhere(density.landscape, mesh, density.mesh.nodes)
     packs = {}
     for row, name in enumerate(density.pack_names, first_row):
-        columns = linear.columns[row]
-        whole = linear.jacobians[row] * covariance.standard_errors[columns, None]
+        own, _, columns, jacobian = linear.packs[row]
+        whole, is_everywhere = jacobian * covariance.standard_errors[columns, None], len(own) == len(nodes.site.points)
         matters = np.abs(whole).max(axis=1, initial=0) > _NEGLIGIBLE
-        columns, whole = columns[matters], whole[matters]
-        rest = whole - nodes.potential_changes(density.model, density.parameters, name, spread.steps(columns))
+        columns, whole, places = columns[matters], whole[matters], nodes if is_everywhere else nodes.at_some_nodes(own)
+        rest = whole - places.potential_changes(density.model, density.parameters, name, spread.steps(columns))
         rest -= np.median(rest, axis=1, keepdims=True)  # a constant is normalised away
-        rest = np.asarray(own_nodes.interpolate(rest.T).T) if own_nodes else rest
-        is_level = np.abs(rest).max(initial=0) < _NEGLIGIBLE
-        packs[name] = Response(columns, np.clip(rest[:, :0] if is_level else rest, -_HUGE, _HUGE).astype(np.float16))
+        response = Response(columns, rest, None if is_everywhere else own)
+        if own_nodes:
+            response = Response(columns, np.asarray(own_nodes.interpolate(response.on_all(len(nodes.site.points)).T).T))
+        if np.abs(response.shapes).max(initial=0) < _NEGLIGIBLE:
+            response = Response(columns, rest[:, :0])
+        packs[name] = response._replace(shapes=np.clip(response.shapes, -_HUGE, _HUGE).astype(np.float16))
     return replace(density, spread=replace(spread, packs=packs))
