@@ -6,10 +6,9 @@ from functools import cached_property, partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats
 from ..landscape.landscape import relative_sizes
 from ..model.scent import steady_scent
-from ..model.site import SampledSite
 from .density import Density
 from .grounds import Tile, tiles
 from .points import Places
@@ -46,12 +45,8 @@ class NodeFields:
 
     def __init__(self, density: Density) -> None:
         self._density, self._shape = density, (len(density.packs), len(density.mesh.nodes))
-        self._tiles = list(tiles(density, Places.nodes(density.landscape, density.mesh), self._some))
-
-    def _some(self, nodes: Ints) -> Places:
-        """By number, since the nodes on the two sides of a barrier lie in one place."""
-        site = SampledSite(self._density.landscape.layers, self._density.mesh.nodes[nodes])
-        return Places(site, lambda nodal: nodal[nodes], lambda weights: np.bincount(nodes, weights, self._shape[1]))
+        nodes = Places.nodes(density.landscape, density.mesh)
+        self._tiles = list(tiles(density, nodes, nodes.at_some_nodes))
 
     @cached_property
     def density(self) -> csr_array:

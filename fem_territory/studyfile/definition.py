@@ -94,8 +94,10 @@ class Definition:
             )
 
     def require_within_limits(self) -> None:
+        """Where the study names no models, those of `analyse` count, since they need the fewest unknowns."""
         self.require_few_pixels()
-        self.numerics.plan.require_few_unknowns(self.chosen()[0])
+        tried = self.with_candidates() if self.inputs.fixes else self
+        tried.numerics.plan.require_few_unknowns(tried.chosen()[0])
 
 
 def read_definition(path: Path, mesh_size_m: float | None = None, petsc_options: str = "") -> Definition:
