@@ -120,6 +120,8 @@ def shorter_than_mesh(keys: list[str]) -> str:
 
 @_kind
 def on_lower_bound(keys: list[str]) -> str:
+    if len(keys) > 1:
+        return f"{listed(keys)} are on their lower bounds: the fixes show no such effects, so intervals are one-sided."
     return f"{listed(keys)} is on its lower bound: the fixes show no such effect, and its interval is one-sided."
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 _ROUTINE = re.compile(
     r"No den was given for "
     r"|[\d,]+ fixes repeat the place of an earlier one "
+    r'|Times were read from "[Tt]ime"\.$'
     r"|The fixes of .* come at uneven rates "
     r'|.* had no fixes in ".*", and count as absent from it\.$'
     r"|.* had no fixes: each marks as an uncollared neighbour\.$"

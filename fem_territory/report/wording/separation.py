@@ -26,9 +26,9 @@ def separation_verdict(measures: MapMeasures | None, subject: str = "The packs")
     found = [
         f"{subject} {lead}: a typical one spends {percent(typical)} of its time outside its neighbours' 95% ranges."
     ]
-    if known := [(name, pack) for name, pack in packs if _is_known(pack)]:
-        (least, pack), among = known[0], "Where it is well known, that" if known[0] != packs[0] else "That"
-        found.append(f"{among} share is least for {least}, at {_with_interval(pack)}.")
+    least, pack = packs[0]
+    if _is_known(pack):
+        found.append(f"That share is least for {least}, at {_with_interval(pack)}.")
     low, high = (figure(end, 2) for end in closest.overlap_interval)
     return [
         *found,
