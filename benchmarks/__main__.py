@@ -6,6 +6,7 @@ from importlib import import_module
 NAMES = (
     "startup",
     "job",
+    "packs",
     "report",
     "held_out",
     "familiarity",

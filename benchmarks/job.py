@@ -3,15 +3,18 @@
 Times are CPU seconds on one core, but for the gain from two, which is in wall time.
 """
 
+import math
 import os
 import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +31,7 @@ class Cost(NamedTuple):
     cpu_s: float
     wall_s: float
     mb: float  # of the largest process
+    disk_mb: float  # the most that its folder held, with the checkpoints
     misjudged: float  # the largest factor by which the time left was wrong, over the last half of the run
 
 
@@ -39,15 +43,38 @@ def cost_of(
     with tempfile.TemporaryDirectory() as output:
         command = [*launcher, sys.executable, "-m", "fem_territory", "analyse", *map(str, arguments), "-o", output]
         start = time.perf_counter()
-        with subprocess.Popen(
-            command, cwd=checkout, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-        ) as process:
+        options: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        with (
+            _watching(Path(output)) as sizes,
+            subprocess.Popen(command, cwd=checkout, env=environment, **options) as process,
+        ):
             lines = [(time.perf_counter() - start, line) for line in process.stderr or ()]
             _, status, usage = os.wait4(process.pid, 0)
         wall_s = time.perf_counter() - start
     if code := os.waitstatus_to_exitcode(status):
         raise subprocess.CalledProcessError(code, command, stderr=lines[-1][1])
-    return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024, _misjudged(lines, wall_s))
+    return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024, max(sizes), _misjudged(lines, wall_s))
+
+
+@contextmanager
+def _watching(folder: Path) -> Iterator[list[float]]:
+    """The folder's size in MB, every second and at the end. Links to one file count once."""
+    sizes, has_ended = list[float](), threading.Event()
+
+    def measure() -> None:
+        found = subprocess.run(["du", "-sb", folder], capture_output=True, text=True, check=False)
+        sizes.append(int(found.stdout.split()[0]) / 1e6)
+
+    def watch() -> None:
+        while not has_ended.wait(1):
+            measure()
+
+    threading.Thread(target=watch).start()
+    try:
+        yield sizes
+    finally:
+        has_ended.set()
+    measure()
 
 
 def _misjudged(lines: Sequence[tuple[float, str]], wall_s: float) -> float:
@@ -82,16 +109,22 @@ def against_release(name: str, arguments: Sequence[object], release: Path) -> It
 
 def on_two_cores(arguments: Sequence[object]) -> Iterator[Row]:
     one = cost_of(arguments).wall_s
-    yield Row("One core, over two", one / cost_of(arguments, cores=2).wall_s, least=1.6)
-    yield Row("One rank, over two", one / cost_of(arguments, launcher=["mpirun", "-n", "2"]).wall_s, least=1.6)
+    for name, two in (
+        ("core", cost_of(arguments, cores=2)),
+        ("rank", cost_of(arguments, launcher=["mpirun", "-n", "2"])),
+    ):
+        yield Row(f"One {name}, over two", one / two.wall_s, least=1.6)
+        yield Row("Their time left is wrong by a factor of", two.misjudged, most=2)
 
 
-def growth(name: str, small: Sequence[object], large: Sequence[object], most: float) -> Iterator[Row]:
+def growth(
+    name: str, small: Sequence[object], large: Sequence[object], most: float, most_mb: float = math.inf
+) -> Iterator[Row]:
     before, after = cost_of(small), cost_of(large)
     yield Row(f"{name}: time", after.cpu_s / before.cpu_s, most=most)
     yield Row(f"{name}: memory", after.mb / before.mb, most=most)
     yield Row("The larger takes", after.cpu_s, "s")
-    yield Row("Its peak memory", after.mb, "MB")
+    yield Row("Its peak memory", after.mb, "MB", most=most_mb)
     yield Row("Its time left is wrong by a factor of", after.misjudged, most=2)
 
 
@@ -103,6 +136,5 @@ def run() -> Iterator[Row]:
         if wolves := beside_the_data("studies/scored/banff_gps.toml"):
             yield from against_release("`banff_gps`", [wolves.resolve()], Path(release))
             yield from on_two_cores([wolves.resolve()])
-        yield from growth("12 periods, over one", *(simulated(folder, 4, 240, count) for count in (1, 12)), most=6)
-        yield from growth("500,000 fixes, over 50,000", *(simulated(folder, 4, n) for n in (12_500, 125_000)), most=4)
-        yield from growth("250 packs, over 25", *(simulated(folder, packs, 200) for packs in (25, 250)), most=12)
+        yield from growth("12 periods, over one", *(simulated(folder, 4, 240, count) for count in (1, 12)), 6)
+        yield from growth("500,000 fixes, over 50,000", *(simulated(folder, 4, n) for n in (12_500, 125_000)), 4, 2000)
