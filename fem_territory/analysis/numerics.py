@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..core.errors import NoSolutionError, needing
-from ..core.parallel import abort_on_surprise
+from ..core.parallel import abort_on_surprise, is_launched
 from ..core.pool import pool_run
 from ..core.progress import Stopwatch, quietly
 from ..fem.settings import SolverSettings
@@ -90,6 +90,8 @@ def start_petsc() -> None:
     """All ranks must do it together."""
     with abort_on_surprise(), needing(*_DOLFINX):
         import_module("..fem.solver", __package__)
+        if is_launched():  # a rank that loaded SLEPc by itself would wait for the others as it ended
+            import_module("slepc4py.SLEPc")
 
 
 def or_failure(job: Callable[[Problem], T], problem: Problem) -> T | NoSolutionError:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 
-_BUCKETS_A_TRIANGLE, _MOST_BUCKETS = 40, 400_000
+_BUCKETS_A_TRIANGLE, _MOST_BUCKETS = 24, 200_000
 _ROUNDING = 1e-10
 
 

@@ -26,6 +26,7 @@ from ..results.store import read_density
 from .derived import periods_in, read_stored
 
 MAP = "map.png"
+_FEW_PERIODS, _DPI_OF_FEW, _DPI_OF_MANY = 6, 200, 130  # a tall sheet is printed smaller
 
 Mapped = tuple[HomeRanges, Fixes | None]
 
@@ -61,7 +62,8 @@ def draw_periods(folder: Path, drawing: Drawing, periods: Mapping[str, Mapped]) 
         sketches = {period: sketch(ranges, period) for period, (ranges, _) in periods.items()}
         side_by_side(sketches).save(folder / MAP, compress_level=2)
     else:
-        save_with_pdf(period_maps(periods), folder / MAP)
+        figure = period_maps(periods)
+        save_with_pdf(figure, folder / MAP, _DPI_OF_MANY if len(periods) > _FEW_PERIODS else _DPI_OF_FEW)
 
 
 def draw_stored(folder: Path) -> None:

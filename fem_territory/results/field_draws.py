@@ -110,8 +110,11 @@ def _leaders(shape: tuple[int, ...], grounds: Sequence[Part], drawn: Sequence[ND
 
 def _in_range(densities: Floats, areas_km2: Floats, level: float) -> Bools:
     """`highest_density_regions`, for several draws of a density at once."""
-    # All the ground below this holds too little to matter, and need not be sorted.
-    is_kept = densities.max(axis=0) * areas_km2.sum() > (1 - level) / 2
+    # All the ground below this holds too little to matter, and need not be sorted. Each pass can raise the floor.
+    is_kept, peaks = areas_km2 > 0, densities.max(axis=0)
+    for _ in range(2):
+        spare = np.tensordot(densities, areas_km2 * is_kept).min() - level
+        is_kept &= peaks * areas_km2[is_kept].sum() > 0.8 * spare
     if not is_kept.any():
         return np.zeros(densities.shape, bool)
     kept = densities[:, is_kept]

@@ -17,12 +17,13 @@ from ..core.caching import remembered
 from ..landscape.raster import apply
 from ..landscape.window import Window
 from .density import Density, Probe, finest_pixel_m
-from .grounds import MOST_MAPPED_WHOLE, grounds, is_mapped_whole
+from .grounds import grounds, is_mapped_whole
 from .own_scale import OwnPoints
 from .points import Places
 from .window_values import log_density_on, shares_of_cells
 
 DEFAULT_MAX_PIXELS = 300_000
+_KEPT_SURFACES = 48  # of 2.4 MB each, at the default size
 _FINER = 0.9  # of a pixel: a pack with detail below this is averaged over each pixel, and not sampled at its middle
 _LOCATED_ANEW = 0.3  # of the grid: a smaller ground is quicker to locate than the whole is to evaluate
 
@@ -127,7 +128,7 @@ class DensityGrid:
             return values
 
         key = self.solution, self.shape, self.transform, pack
-        return remembered(_surfaces, key, evaluate, MOST_MAPPED_WHOLE) if self._is_small else evaluate()
+        return remembered(_surfaces, key, evaluate, _KEPT_SURFACES) if self._is_small else evaluate()
 
     def ground(self, pack: int) -> Part:
         """The pixels that a pack is mapped on: all of them, unless there are many packs."""

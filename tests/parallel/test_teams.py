@@ -63,6 +63,18 @@ assert rank_count() == 3
     on_ranks(script, ranks=3)
 
 
+def test_the_job_ends_though_only_one_team_needed_eigenvalues():
+    script = """
+from importlib import import_module
+from fem_territory.analysis.numerics import start_petsc
+from fem_territory.core.parallel import job_rank
+start_petsc()
+if job_rank() == 1:
+    import_module("slepc4py.SLEPc")
+"""
+    assert launch(sys.executable, "-c", script, ranks=2, timeout=60).returncode == 0
+
+
 @pytest.mark.slow
 def test_models_and_folds_side_by_side_give_the_serial_results(tmp_path):
     study = write_study(tmp_path, *ONE_PACK, *TWO_MODELS, "size = 400", "size = 800")
