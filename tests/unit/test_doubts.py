@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fem_territory.landscape.fixes import Fixes
-from fem_territory.report.wording.doubts import _of_each_packs_coverage, _of_effective_fixes
+from fem_territory.report.wording.doubts import _of_each_packs_coverage, _of_effective_fixes, _of_outsized_ranges
 from fem_territory.report.wording.forecasts import check_verdicts
 from fem_territory.report.wording.headlines import check_in_short, forecast_in_short
 from fem_territory.report.wording.input_notes import needing_a_look
@@ -24,6 +24,12 @@ def test_a_range_that_holds_too_few_is_told_unless_that_could_be_chance():
     counts = {"many": 1285, "few": 20, "poor": 10, "good": 5000}
     (doubt,) = _of_each_packs_coverage(SimpleNamespace(packs_inside=inside), counts)
     assert doubt.point.endswith('for "poor" and "many": it holds only 70% and 85% of their held-out fixes.')
+
+
+def test_a_doubt_about_hundreds_of_packs_counts_most_of_them():
+    packs = {f"P{at}": SimpleNamespace(area_95_km2=1000 if at < 200 else 10) for at in range(1000)}
+    (doubt,) = _of_outsized_ranges(SimpleNamespace(packs=packs))
+    assert doubt[1].endswith('"P32" and 167 more.')
 
 
 def test_fixes_that_are_worth_few_are_told():

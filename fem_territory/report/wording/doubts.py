@@ -15,7 +15,7 @@ from ..leader import leader, measures_of, scored_models
 from .numbers import figure, joined, percent
 
 _MISPLACED, _CUT = 1 / 3, 0.1
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_LISTED = 3, 30  # in a doubt's point, and after it
 _COVERAGE = 0.90, 0.98
 _POOR_COVERAGE = 0.8  # of one pack, which is told however few its fixes are
 _FEW_EFFECTIVE = 20
@@ -61,7 +61,7 @@ def _named(names: Iterable[str]) -> str:
 
 
 def _the_rest(names: list[str]) -> str:
-    return f" The same holds of {listed(names[_MOST_NAMED:], len(names))}." if names[_MOST_NAMED:] else ""
+    return f" The same holds of {listed(names[_MOST_NAMED:], _MOST_LISTED)}." if names[_MOST_NAMED:] else ""
 
 
 def _of_outsized_ranges(measures: MapMeasures) -> Iterator[Doubt]:
