@@ -11,7 +11,7 @@ from ..core.parallel import on_root
 from ..landscape.fixes import Fixes
 from ..landscape.landscape import Landscape, den_points
 from ..meshing.mesh import Mesh, NestedMeshes
-from ..meshing.sizing import SizeGrid, expected_vertices
+from ..meshing.sizing import SizeGrid, Spot, expected_vertices
 from ..model.model import with_dens
 from .problem import Problem
 
@@ -28,6 +28,7 @@ class MeshPlan:
     max_unknowns: int = 20_000_000
     place: str = "[mesh]"  # how an error names it
     size_rule: Callable[[Fixes, Landscape], float] | None = None  # where the size is chosen from the fixes
+    spots: tuple[Spot, ...] = ()
 
     def suited_to(self, problem: Problem) -> "MeshPlan":
         return replace(self, size_m=self.size_rule(problem.observed, problem.landscape)) if self.size_rule else self
@@ -64,7 +65,7 @@ def make_meshes(problem: Problem, plan: MeshPlan) -> NestedMeshes:
             mesh, outline = plan.own
             lengths = np.linalg.norm(np.diff(mesh.points[mesh.edges], axis=1), axis=2)
             return NestedMeshes.from_base(mesh, 1, float(f"{np.quantile(lengths, 0.9) / 2:.3g}"), outline)
-        return mesh_landscape(problem.landscape, den_points(problem.packs), plan.size_m)
+        return mesh_landscape(problem.landscape, den_points(problem.packs), plan.size_m, plan.spots)
 
     return on_root(make)
 

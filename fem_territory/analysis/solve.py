@@ -4,14 +4,11 @@ from dataclasses import replace
 from itertools import count
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..core.errors import InputError, NoSolutionError, counted
 from ..core.progress import Stopwatch, log
 from ..meshing.grading import Grading
 from ..meshing.mesh import NestedMeshes
 from ..meshing.sizing import SizeGrid, size_for
-from ..results.diagnostics import COARSE_ERROR
 from ..results.solution import Solution
 from .meshes import MeshPlan, graded_meshes
 from .numerics import Numerics
@@ -23,7 +20,6 @@ if TYPE_CHECKING:
 _AIM = 0.9  # of the tolerance
 _LEAST_GROWTH = 1.2  # of the vertices, from one mesh to the next
 _GRADED_FROM_ORDER = 2.0  # below it, the error is the rasters' unseen detail, and its map is no guide
-_REFINEMENTS, _REFINED_AIM = 2, 0.6  # the latter is a share of the error that counts as coarse
 _ROUNDS, _MESHING_TRIES = 12, 6
 _FIRST_VERTICES, _FIRST_VERTICES_PER_PACK = 700, 100
 _MOST_VERTICES, _MOST_UNKNOWNS, _MOST_VERTICES_PER_PACK = 300_000, 4_000_000, 400
@@ -77,32 +73,6 @@ def solve_periods(problem: Problem, numerics: Numerics, stopwatch: Stopwatch) ->
     return [
         replace(each, period=period) for each, period in zip(solutions, problem.model.periods or [None], strict=True)
     ]
-
-
-def refined(
-    problem: Problem, numerics: Numerics, solutions: list[Solution], stopwatch: Stopwatch
-) -> tuple[list[Solution], NestedMeshes] | None:
-    """Each period's solution on a finer mesh, where the user did not choose this one and it is too coarse."""
-    found = None
-    for _ in range(_REFINEMENTS if numerics.plan.size_rule and problem.needs_pde else 0):
-        errors = (each.diagnostics.mesh_error for each in solutions)
-        error = max(np.inf if each is None else each for each in errors)
-        if error <= COARSE_ERROR:
-            break
-        size_m = numerics.meshes.size_m * max(np.sqrt(_REFINED_AIM * COARSE_ERROR / error), 0.5)
-        numerics = numerics.under(replace(numerics.plan, size_m=float(f"{size_m:.2g}")))
-        if not numerics.is_light(problem):
-            break
-        numerics = numerics.meshed(problem)
-        try:
-            solutions = [
-                replace(solve_on(part, numerics, stopwatch, each)[0], period=each.period)
-                for part, each in zip(problem.parts(), solutions, strict=True)
-            ]
-        except NoSolutionError:  # the coarser solution stands, with its warning
-            break
-        found = solutions, numerics.meshes
-    return found
 
 
 def _next_sizes(

@@ -1,7 +1,7 @@
 """Meshing the study area with gmsh."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -18,7 +18,7 @@ from .delaunay import with_sound_rim
 from .mesh import Mesh, NestedMeshes, signed_areas
 from .outline import meshed_outline
 from .seams import slit
-from .sizing import SizeField, SizeGrid, Steepness, automatic_size, vertex_estimate
+from .sizing import SizeField, SizeGrid, Spot, Steepness, automatic_size, vertex_estimate
 
 _TRIANGLE = 2  # gmsh's element type
 _FRONTAL_DELAUNAY = 6
@@ -28,13 +28,15 @@ _BASE_VERTICES = 250
 _BASE_VERTICES_PER_PACK = 40
 
 
-def mesh_landscape(landscape: Landscape, dens: Floats, size_m: float | None = None) -> NestedMeshes:
+def mesh_landscape(
+    landscape: Landscape, dens: Floats, size_m: float | None = None, spots: Sequence[Spot] = ()
+) -> NestedMeshes:
     """Nested meshes with a vertex at each den. With no size given, choose one, and refine steep ground."""
     steepness = None
     if size_m is None:
         steepness = Steepness.of(landscape)
         size_m = automatic_size(landscape, dens, steepness)
-    return _nested(landscape, dens, min(size_m, landscape.length_m), steepness)
+    return _nested(landscape, dens, min(size_m, landscape.length_m), steepness, spots)
 
 
 def mesh_graded(landscape: Landscape, dens: Floats, sizes: SizeGrid) -> NestedMeshes:
@@ -43,7 +45,9 @@ def mesh_graded(landscape: Landscape, dens: Floats, sizes: SizeGrid) -> NestedMe
     return _nested(landscape, dens, float(f"{min(typical_m, landscape.length_m / 4):.3g}"), sizes)
 
 
-def _nested(landscape: Landscape, dens: Floats, size_m: float, guide: Steepness | SizeGrid | None) -> NestedMeshes:
+def _nested(
+    landscape: Landscape, dens: Floats, size_m: float, guide: Steepness | SizeGrid | None, spots: Sequence[Spot] = ()
+) -> NestedMeshes:
     outline = meshed_outline(landscape.area, size_m)
     lines = BarrierLines.of(landscape.barriers, landscape.area, outline, size_m) if landscape.barriers else None
     refinements, ground = _refinements(outline, len(dens), size_m, lines), None
@@ -54,7 +58,8 @@ def _nested(landscape: Landscape, dens: Floats, size_m: float, guide: Steepness 
     elif guide:
         refinements = max(2, refinements - 1)
         ground = guide.scaled(4.0**-refinements)
-    sizes = SizeField(size_m * 2**refinements, outline, dens, ground, lines)
+    base_spots = [each._replace(size_m=each.size_m * 2**refinements) for each in spots]
+    sizes = SizeField(size_m * 2**refinements, outline, dens, ground, lines, base_spots)
     base = slit(_triangulate(lines.outline, sizes, lines.segments), lines) if lines else _triangulate(outline, sizes)
     return NestedMeshes.from_base(with_sound_rim(base), refinements, size_m, outline, lines)
 

@@ -1,7 +1,9 @@
 """How large the triangles should be, and where."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -17,7 +19,7 @@ _EDGES_BETWEEN_DENS = 24
 _EDGES_ACROSS = (60, 160)  # the fewest and the most along L, where the size is ours to choose
 _STEEP_REFINEMENT = 2.0
 _DEN_REFINEMENT = 3.0
-_GROWTH = 0.3  # of edge length, for each metre away from a den
+_GROWTH = 0.3  # of edge length, for each metre away from a den or a spot
 _SHORT_SIDE_SIZE, _SHORE_GROWTH = 2.0, 0.6
 _BARRIER_VERTICES = 15  # for each mesh size along a network of roads
 _SLOPE_SAMPLES = 400
@@ -29,6 +31,14 @@ def vertex_estimate(area_m2: float, size_m: float) -> float:
 
 def size_for(area_m2: float, vertices: float) -> float:
     return math.sqrt(vertex_estimate(area_m2, 1.0) / vertices)
+
+
+class Spot(NamedTuple):
+    """A place where edges are to be no longer than this."""
+
+    x: float
+    y: float
+    size_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +118,7 @@ def expected_vertices(landscape: Landscape, dens: Floats, size_m: float | None) 
 
 
 class SizeField:
-    """Edge length over the study area: that of the `ground`, or else `size_m`, and least at the dens."""
+    """Edge length over the study area: that of the `ground`, or else `size_m`, and least at dens and spots."""
 
     def __init__(
         self,
@@ -117,6 +127,7 @@ class SizeField:
         dens: Floats,
         ground: SizeGrid | None,
         lines: BarrierLines | None = None,
+        spots: Sequence[Spot] = (),
     ) -> None:
         self.size_m, self._ground = size_m, ground
         self.dens = _distinct(dens, size_m / 100)
@@ -138,13 +149,15 @@ class SizeField:
             corners, shortest = np.vstack([corners, ends]), np.concatenate([shortest, spacings])
         is_short = _SHORT_SIDE_SIZE * shortest < size_m
         self._corners, self._corner_sizes = KDTree(corners[is_short]), _SHORT_SIDE_SIZE * shortest[is_short]
+        self._spots = np.vstack([np.column_stack([self.dens, self.den_sizes]), *spots]).T
 
     def __call__(self, x: float, y: float) -> float:
         size = self._ground.at(x, y) if self._ground else self.size_m
         if self._corners.n:
             distances, nearest = self._corners.query((x, y), list(range(1, min(self._corners.n, 4) + 1)))
             size = min(size, (self._corner_sizes[nearest] + _SHORE_GROWTH * distances).min())
-        return float(min(size, (self.den_sizes + _GROWTH * np.hypot(self.dens[:, 0] - x, self.dens[:, 1] - y)).min()))
+        east, north, sizes = self._spots
+        return float(min(size, (sizes + _GROWTH * np.hypot(east - x, north - y)).min()))
 
 
 def _distinct(points: Floats, tolerance: float) -> Floats:

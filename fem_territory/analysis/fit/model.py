@@ -26,10 +26,11 @@ from ...results.periods import stacked
 from ...results.solution import Solution
 from ..numerics import Numerics
 from ..problem import Problem
-from ..solve import refined, with_verdict
+from ..solve import with_verdict
 from .audits import Bootstrap, WiderFit, bootstrap, refit_wider
 from .densities import solution_of_potentials
 from .fitter import Fitter, fitter_for, settled_on_a_mesh
+from .refinement import refined
 
 
 @dataclass(frozen=True)
