@@ -26,13 +26,19 @@ _ABSENT = -1e3  # in log density
 class FieldDraws:
     pixels: Pixels  # coarser than the maps' own
     dominance: Floats  # the share of draws in which the pack that is most present is the same as in the estimate
+    is_used: Bools  # where some pack is present, so that a border could run
     buffer_chance: Floats
     buffer_reach_km2: float  # half the 95% interval of the buffers' area
     overlap_factors: Floats  # by which each overlap is uncertain, at 95%, for the pairs of `grounds.neighbours`
 
     @classmethod
-    def of(cls, solution: Density, fine: DensityGrid, between: Floats, buffer_level: float) -> "FieldDraws":
-        """The solution has variations or a spread. `between` lies on the `fine` grid, and is above 0 between packs."""
+    def of(
+        cls, solution: Density, fine: DensityGrid, between: Floats, buffer_level: float, least: Floats
+    ) -> "FieldDraws":
+        """The solution has variations or a spread. `between` lies on the `fine` grid, and is above 0 between packs.
+
+        `least` is the log density below which each pack counts as absent.
+        """
         stride = _stride(fine)
         grid = DensityGrid(solution, stride * fine.pixel_size_m)
         middles = (
@@ -44,6 +50,9 @@ class FieldDraws:
         packs = [_Pack.on(grid, pack, own) for pack, own in enumerate(errors)]
         grounds, pairs = [pack.ground for pack in packs], neighbours(solution)
         holder = _leaders(grid.shape, grounds, [pack.estimate[None] for pack in packs])
+        is_used = np.zeros(grid.shape, bool)
+        for pack, own in zip(packs, least, strict=True):
+            is_used[pack.ground] |= pack.estimate > own
 
         agreed, buffered, areas, overlaps = np.zeros(grid.shape), np.zeros(grid.shape), [], []
         for first in range(0, _DRAWS, _AT_ONCE):
@@ -59,7 +68,7 @@ class FieldDraws:
         dominance = np.where(grid.is_inside & (holder[0] >= 0), agreed / _DRAWS, np.nan)
         buffer_chance = np.where(grid.is_inside, buffered / _DRAWS, np.nan)
         factors = np.exp(np.minimum(quantile * np.log(np.hstack(overlaps) + 1e-300).std(axis=1), 50))
-        return cls(grid.pixels, dominance, buffer_chance, quantile * float(np.std(areas)), factors)
+        return cls(grid.pixels, dominance, is_used, buffer_chance, quantile * float(np.std(areas)), factors)
 
 
 def _stride(fine: DensityGrid) -> int:

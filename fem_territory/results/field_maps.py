@@ -126,7 +126,7 @@ class FieldMaps:
     def borders(self) -> geopandas.GeoDataFrame:
         """A row for each pair of packs that share a border."""
         names, landscape = self.solution.pack_names, self.solution.landscape
-        lines = border_lines(self._patches, self.transform, landscape.area, self.ranges.bounds[:, -1] - _ABSENT)
+        lines = border_lines(self._patches, self.transform, landscape.area, self._least_present)
         rows = [(names[first], names[second], line.length / 1000) for (first, second), line in lines.items()]
         table = pd.DataFrame(rows, columns=["pack", "other", "length_km"]).astype({"length_km": float})
         return geopandas.GeoDataFrame(table, geometry=list(lines.values()), crs=landscape.crs)
@@ -150,7 +150,11 @@ class FieldMaps:
         """How sure the maps are. Only a fit or a best map can tell."""
         if not self.solution.variations and (self.solution.spread is None or self.solution.familiarity):
             return None
-        return FieldDraws.of(self.solution, self.grid, self._betweenness, self.buffer_level)
+        return FieldDraws.of(self.solution, self.grid, self._betweenness, self.buffer_level, self._least_present)
+
+    @property
+    def _least_present(self) -> Floats:
+        return self.ranges.bounds[:, -1] - _ABSENT
 
     @cached_property
     def _betweenness(self) -> Floats:

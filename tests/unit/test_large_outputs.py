@@ -6,6 +6,7 @@ from dataclasses import replace
 import meshio
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -89,6 +90,19 @@ def test_draws_on_own_grounds_are_those_of_the_whole_area(monkeypatch, tmp_path)
         assert own.meetings[column][:20].tolist() == pytest.approx(whole.meetings[column][:20].tolist(), rel=0.01)
     rows = (tmp_path / "meetings.csv").read_text().splitlines()[1:]
     assert len(rows) == (own.meetings["meetings_per_day"] > 0).sum() < len(own.meetings) == 190
+
+
+def test_a_border_may_run_only_where_some_pack_is_present():
+    full = many_bowls(20)
+    solution = with_familiarity(replace(full, packs=full.packs[:2], shapes=full.shapes[:2]), 42)
+    draws = ft.field_maps(solution).draws
+    rows, columns = np.indices(draws.is_used.shape).reshape(2, -1) + 0.5
+    x, y = draws.pixels.transform @ (columns, rows)
+    to_ranges_m = shapely.distance(solution.home_ranges(0.95).union_all(), shapely.points(x, y))
+    assert draws.is_used.ravel()[to_ranges_m == 0].mean() > 0.99
+    is_far = to_ranges_m > 0.5 * to_ranges_m.max()
+    assert is_far.any()
+    assert not draws.is_used.ravel()[is_far].any()
 
 
 def test_a_pixel_holds_the_mean_of_a_finer_window():

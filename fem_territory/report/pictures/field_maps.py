@@ -54,7 +54,8 @@ def sureness_picture(maps: FieldMaps, draws: FieldDraws) -> Figure:
     figure, axes = _raster_map(
         maps, chance, "Uncertainty", "Chance of being a buffer zone", "Blues", draws.pixels.transform
     )
-    doubt, bounds = np.where(draws.dominance < _SURE, 1.0, np.nan), array_bounds(*chance.shape, draws.pixels.transform)
+    doubt = np.where(draws.is_used & (draws.dominance < _SURE), 1.0, np.nan)
+    bounds = array_bounds(*chance.shape, draws.pixels.transform)
     draw_raster(axes, doubt, bounds, ListedColormap([_DOUBT]), 1, alpha=0.45, zorder=0.9)
     _finish(axes, maps, [Patch(color=_DOUBT, alpha=0.45, linewidth=0, label="Where a border\nmay run (95%)")])
     return figure
