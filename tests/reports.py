@@ -69,6 +69,15 @@ def many_in_groups(folder):
     study.fit(output=folder / "out")
 
 
+def in_a_corner(folder):
+    """Two small ranges in a large study area."""
+    rng, centres = np.random.default_rng(0), {"Ash": (0.2, 0.2), "Beech": (0.3, 0.25)}
+    rows = [(name, *on_map(rng.normal(at, 0.02)).round(1).tolist()) for name, at in centres.items() for _ in range(30)]
+    _study(folder, '[models.alone]\nterms = ["bowl"]\n', [("pack", "x", "y"), *rows], has_dens=False).fit(
+        output=folder / "out"
+    )
+
+
 def places_and_barriers(folder):
     river = {"type": "LineString", "coordinates": on_map([(0.55, 0), (0.5, 0.5), (0.8, 1)]).tolist()}
     (folder / "river.geojson").write_text(
@@ -90,4 +99,6 @@ def analysed(folder):
     ft.write_report(folder / "out")
 
 
-KINDS = {make.__name__: make for make in (periods, one_pack, many_in_groups, places_and_barriers, analysed)}
+KINDS = {
+    make.__name__: make for make in (periods, one_pack, many_in_groups, in_a_corner, places_and_barriers, analysed)
+}

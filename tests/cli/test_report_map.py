@@ -241,6 +241,16 @@ def test_choosing_a_pack_goes_to_it(browser, reports, device):
         assert relief_width(page) == pytest.approx(whole, abs=2)
 
 
+def test_the_map_opens_on_ranges_that_would_be_lost_in_the_study_area(browser, reports):
+    with opened(browser, reports("in_a_corner") / "report.html", **DESKTOP) as page:
+        view, close = page.locator("#map-view").bounding_box(), relief_width(page)
+        for x, y in (on_screen(page, centre) for centre in ((0.2, 0.2), (0.3, 0.25))):
+            assert 0 < x - view["x"] < view["width"]
+            assert 0 < y - view["y"] < view["height"]
+        page.get_by_role("button", name="Show the whole area").click()
+        assert close > 2 * relief_width(page)
+
+
 def test_an_analysis_offers_its_best_map_alone_with_the_field_maps_of_its_model(browser, reports):
     out = reports("analysed")
     with opened(browser, out / "report.html", **DESKTOP) as page:

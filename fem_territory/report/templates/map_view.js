@@ -106,10 +106,13 @@ function shaded({ moment, pack, packs, earlier, shading, changes, removed, added
   return pack === null ? shadeAllPacks(packs) : shadeOnePack(packs[0]);
 }
 
-function goToPack(map, { pack, packs, earlier }) {
+// All the packs are shown in the whole study area, unless they would be lost in it.
+function goToPacks(map, { pack, packs, earlier }) {
   const points = [...packs, ...earlier].flatMap((each) => each.whole.flat());
-  if (pack === null) showAll(map);
-  else if (points.length) map.fitBounds(L.latLngBounds(points).pad(0.15), AT_ONCE);
+  const ranges = points.length ? L.latLngBounds(points).pad(0.15) : null;
+  const across = (bounds) => map.distance(bounds.getSouthWest(), bounds.getNorthEast());
+  if (ranges && (pack !== null || across(ranges) < across(wholeArea) / 2)) map.fitBounds(ranges, AT_ONCE);
+  else if (pack === null) showAll(map);
 }
 
 // The place that is read: the pin, or else the one under the pointer or the cross. Calls `onChange` when it moves.
@@ -166,12 +169,12 @@ function start() {
     explorer.setAttribute("aria-busy", "true");
     const wanted = await chosen();
     if (turn !== latest) return;
-    const isNewPack = shown && shown.pack !== wanted.pack;
+    const isNewPack = shown?.pack !== wanted.pack;
     shown = wanted;
     const { address, bounds, key } = shaded(shown);
     const layers = [...overlays(shown)];
     drawn.clearLayers();
-    if (isNewPack) goToPack(map, shown);
+    if (isNewPack) goToPacks(map, shown);
     if (address) drawn.addLayer(L.imageOverlay(address, bounds, { pane: "shading", className: "cells" }));
     for (const [layer] of layers) drawn.addLayer(layer);
     thinNames();

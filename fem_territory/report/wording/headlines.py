@@ -22,14 +22,14 @@ _MOST_PLACED, _MOST_PAIRS = 6, 2
 def where_they_live(rows: Sequence[Row], area_km2: float, may_place: bool) -> Iterator[str]:
     """`rows` are those of the table of home ranges. A sector is that of a den, which a shared copy may not place."""
     homes = dict.fromkeys((row["pack"], row["lives_in"]) for row in rows)
-    names = {pack for pack, _ in homes}
+    names = list(dict.fromkeys(pack for pack, _ in homes))
     if may_place and len(homes) == len(names) <= _MOST_PLACED:
         by_sector = {sector: [pack for pack, own in homes if own == sector] for _, sector in homes}
         (sector, first), *rest = by_sector.items()
         parts = [f"{joined(first)} {'live' if first[1:] else 'lives'} in the {sector} of the study area"]
         yield "; ".join([*parts, *(f"{joined(packs)} in the {sector}" for sector, packs in rest)]) + "."
     else:
-        yield f"The study follows {joined(sorted(names), 3)}, in an area of {figure(area_km2)} km²."
+        yield f"The study follows {joined(names, 3)}, in an area of {figure(area_km2)} km²."
     sized = sorted((row for row in rows if row["area_95_km2"]), key=itemgetter("area_95_km2"))
     if len(sized) > 1:
         ends = (f"{figure(row['area_95_km2'])} km² ({_whose(row)})" for row in (sized[0], sized[-1]))

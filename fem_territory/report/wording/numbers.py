@@ -9,7 +9,7 @@ def figure(value: float | None, decimals: int | None = None) -> str:
         return "\N{EN DASH}"
     if decimals is None and abs(value) >= 999.5:
         decimals = 0
-    return (f"{value:.3g}" if decimals is None else f"{value:,.{decimals}f}").replace("-", "\N{MINUS SIGN}")
+    return (f"{value:z.3g}" if decimals is None else f"{value:z,.{decimals}f}").replace("-", "\N{MINUS SIGN}")
 
 
 def signed(value: float | None, decimals: int | None = None) -> str:
