@@ -13,7 +13,7 @@ from .numbers import figure, percent
 from .separation import separation_verdict
 
 ONE_PACK = "The data have no power to test territoriality: there is one pack."
-_OF_CRITERIA = "criteria_disagree", "tied_models"
+_OF_CRITERIA = "criteria_disagree", "tied_models", "mesh_error_could_rerank"
 _SAME_FIT, _CLEAR_LEAD = 0.05, 2  # in log-likelihood, and in AIC or CLIC
 
 
