@@ -69,6 +69,18 @@ def test_the_potential_fades_at_the_edge_and_brings_the_map_nearer_the_truth():
     assert familiar < 0.8 * alone
 
 
+@pytest.mark.parametrize(("strays", "least", "most"), [(0, 0, 0.005), (6, 0.015, 0.03)])
+def test_the_mechanism_leaves_no_island_beyond_the_window_unless_fixes_lie_there(strays, least, most):
+    points = track(2)
+    mechanism = mapped(as_fixes([points * (8, 1)]))[0]  # far too long
+    points[:strays] += (80_000, 0)
+    own, log_mass, _ = learn(points, np.ones(300), mechanism, 0, Smoothing(tuple(np.eye(COUNT)[4])))
+    beyond = 1 - Ground(own.window, mechanism).shares(mechanism, 0).sum()
+    assert beyond > 0.1
+    assert (~own.window.holds(points)).sum() == strays
+    assert least < beyond / np.exp(log_mass) < most
+
+
 def test_weights_count_and_a_fix_of_none_has_no_say():
     points = np.vstack([track(2), track(3, centre_m=12_000)])
     mechanism, _, smoothing = mapped(as_fixes([points]))

@@ -33,6 +33,7 @@ _FLOOR = 1e-6  # as a share of the pack's use for each square of its spread
 _PRIOR_FIXES = 0.07
 _RARE = 0.03  # of a pack's fixes: so few may lie where the mechanism fails, without that being put right
 _TAPER = 0.5  # spreads, over which each factor goes to 1 at the window's edge
+_MOST_BEYOND = 0.003  # of a pack's use, that a factor leaves off the window where no fix was
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class _Start:
     shares: Floats  # with the floor, and with the relief from neighbours
     floor: float
     beyond: float  # the share of the mechanism's use that lies off the window
+    lift: Floats | float  # of the window over the ground beyond, where the mechanism would leave an island of use
 
     @classmethod
     def of(cls, seen: Floats, expected: Expected, scale: Scale, narrowing: float) -> "_Start":
@@ -80,7 +82,9 @@ class _Start:
         least = _rare(shares.ravel()[visited], (seen * expected.inside).ravel()[visited])
         floor = max(min(_FLOOR * float(scale.window.step.prod()) / scale.spread_m**2, least / 100), 1e-24)
         beyond = max(1 - float(expected.shares.sum()), 0.0)
-        return cls(expected, scale, narrowing, shares + np.float32(floor) * expected.inside, floor, beyond)
+        excess = beyond / (1 - float(seen.sum()) + _MOST_BEYOND)
+        lift = _tapered(np.full_like(seen, excess), scale) if excess > 1 else 1.0
+        return cls(expected, scale, narrowing, shares + np.float32(floor) * expected.inside, floor, beyond, lift)
 
     def with_mass(self, factor: Floats) -> tuple[Floats, float]:
         return factor, float(np.vdot(self.expected.shares, factor)) + self.beyond
@@ -100,7 +104,7 @@ class _Start:
                 if is_cut:  # nothing is expected outside the study area, so nothing there would check its growth
                     factor = factor.clip(max=max(float((factor * inside).max()), 1.0))
                 last_width = width
-            yield self.with_mass(factor)
+            yield self.with_mass(factor * self.lift)
 
     def levelled(self, seen: Floats, leeway: float) -> Floats:
         """The factor that brings the mechanism to within so many times the widest kernel over these fixes."""
