@@ -55,6 +55,13 @@ def test_a_fold_is_identical_when_its_held_out_fixes_are_nonsense(text, tmp_path
     assert np.array_equal(*(each.log_density("Ash", x, y) for each in maps))
 
 
+def test_a_model_with_habitat_does_not_start_from_the_optimum_without_it(tmp_path):
+    habitat = '[models.habitat]\nterms = ["bowl", "habitat:cover"]\n'
+    studies = habitat, '[models.ranges]\nterms = ["bowl"]\n' + habitat
+    alone, second = (first_fold(tmp_path, "[mesh]\nsize = 1000\n" + text, False)["habitat"] for text in studies)
+    assert second.problem.values == alone.problem.values
+
+
 def test_a_pack_whose_only_fixes_are_held_out_is_not_in_the_fold(tmp_path):
     fit = first_fold(tmp_path, CLASSIC, False)["scent"]
     problem = replace(fit.problem, values={"m": 0.0})

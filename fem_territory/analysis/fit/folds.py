@@ -54,10 +54,13 @@ def fit_fold(problems: Sequence[Problem], numerics: Numerics, is_held_out: Bools
 
 
 def _started_from(problem: Problem, earlier: Sequence[Refit | NoSolutionError]) -> Problem:
-    """A model that confines the packs starts from the last that is a part of it and needs no PDE."""
-    for other in reversed([each.problem for each in earlier if isinstance(each, Refit)]):
-        is_part = all(map(problem.model.has, other.model.terms)) and other.model.confines
-        if is_part and not other.needs_pde:
+    """A search of confined packs is first made without the PDE, which an earlier model may have done for it.
+
+    Any other model's optimum could lead it to a worse one than it finds by itself.
+    """
+    potentials = {term.name for term in problem.model.terms if not (term.pulls or term.needs_pde)}
+    for other in (each.problem for each in earlier if isinstance(each, Refit)):
+        if other.model.confines and {term.name for term in other.model.terms} == potentials:
             return replace(problem, values={**other.values, **problem.values})
     return problem
 
