@@ -3,12 +3,12 @@
 from .problem import Problem
 
 _FIXES_LIKE_A_PACK = 3_000
+_LAYERS_LIKE_A_MODEL = 3
 
 
 def of_refit(problem: Problem) -> float:
-    if not problem.needs_pde:
-        return 0.02 * _size(problem)
-    return (0.06 if problem.model.confines else 0.4) * _size(problem)
+    each = 0.02 if not problem.needs_pde else 0.06 if problem.model.confines else 0.4
+    return each * _size(problem) * (1 + len(problem.model.layers) / _LAYERS_LIKE_A_MODEL)
 
 
 def of_fit(problem: Problem) -> float:
