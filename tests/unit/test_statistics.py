@@ -83,6 +83,13 @@ def test_nesting():
     assert not is_nested(HOMING, candidate(["homing", "terrain"], held, ["kappa[a]", "kappa[b]"]))
 
 
+def test_nesting_by_pack_and_period():
+    by_period, by_both = ["kappa@1", "kappa@2"], ["kappa[a]@1", "kappa[a]@2", "kappa[b]@1", "kappa[b]@2"]
+    periods, both = (candidate(["homing"], dict.fromkeys(keys, 1), keys) for keys in (by_period, by_both))
+    assert all(is_nested(smaller, both) for smaller in (HOMING, EACH, periods))
+    assert not is_nested(periods, candidate(["homing"], both.parameters, by_both[:3]))
+
+
 def test_a_parameter_on_its_bound_halves_the_p_value():
     assert ratio_test(HOMING, TERRAIN).p_value == pytest.approx(chi2.sf(6, 1))
     assert ratio_test(HOMING, EACH).p_value == pytest.approx(chi2.sf(6, 1))

@@ -60,4 +60,4 @@ def _range_spots(problem: Problem, edges: int) -> Iterator[Spot]:
         for pack in problem.pack_names if term.confines else ():
             if term.window and (window := term.window(pack, model.values_of(term, problem.values, pack))):
                 x, y = window.bounds.mean(axis=0)
-                yield Spot(x, y, np.ptp(window.bounds, axis=0).min() / edges)
+                yield Spot(x, y, float(np.ptp(window.bounds, axis=0).min()) / edges)

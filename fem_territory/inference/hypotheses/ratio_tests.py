@@ -1,5 +1,7 @@
 """Likelihood-ratio tests between nested models."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,26 +28,34 @@ def _shared_key(key: str) -> str:
     return Key.parse(key).name
 
 
-def _covers(key: str, other: str) -> bool:
-    return Key.parse(key).covers(Key.parse(other))
+def _cases(keys: Iterable[str]) -> defaultdict[str, set[str]]:
+    """For any key, those of these that are it, or a case of it for one owner or period."""
+    cases = defaultdict(set)
+    for key in keys:
+        for general in _general(key):
+            cases[general].add(key)
+    return cases
+
+
+def _general(key: str) -> set[str]:
+    """The key, and those that it is a case of."""
+    own = Key.parse(key)
+    return {str(Key(own.name, owner, period)) for owner in (own.owner, None) for period in (own.period, None)}
 
 
 def is_nested(small: Candidate, large: Candidate) -> bool:
     """Whether `large` can take every density that `small` can, and more."""
     if not set(small.terms) <= set(large.terms) or len(large.free) <= len(small.free):
         return False
-    for key in small.free:
-        # A value of one pack needs its like; a shared one needs a shared one, or one for every pack.
-        matches = [other for other in large.parameters if _covers(key, other)]
-        if not matches or not set(matches) <= set(large.free):
-            return False
-    idle = [
-        name for name, needed in idle_without(large.terms).items() if needed not in map(_shared_key, small.parameters)
-    ]
+    free, of_large, of_small = set(large.free), _cases(large.parameters), _cases(small.parameters)
+    # A value of one pack needs its like; a shared one needs a shared one, or one for every pack.
+    if not all(of_large[key] and of_large[key] <= free for key in small.free):
+        return False
+    idle = [name for name, needed in idle_without(large.terms).items() if not of_small[needed]]
     for key, value in large.parameters.items():
-        if key in large.free or _shared_key(key) in idle:
+        if key in free or _shared_key(key) in idle:
             continue
-        held = [at for other, at in small.parameters.items() if _covers(key, other) or _covers(other, key)]
+        held = [small.parameters[other] for other in of_small[key] | _general(key) if other in small.parameters]
         if any(at != value for at in held or [0.0]):
             return False
     return True
@@ -61,12 +71,13 @@ def ratio_test(small: Candidate, large: Candidate) -> RatioTest:
     Where the smaller model puts a parameter on its bound, the statistic is an equal mixture of two such distributions
     (Self and Liang 1987). That is exact for one such parameter, and errs toward the smaller model for more.
     """
-    added = [key for key in large.estimated if key not in small.estimated]
+    estimated = set(small.estimated)
+    added = [key for key in large.estimated if key not in estimated]
     freedom = len(large.free) - len(small.free)
     is_on_bound = any(
         key in large.lower_bounds
         and _shared_key(key) not in DEN_PARAMETERS
-        and not any(_covers(other, key) for other in small.estimated)
+        and estimated.isdisjoint(_general(key))
         and small.parameters.get(key, small.parameters.get(_shared_key(key), 0.0)) <= large.lower_bounds[key]
         for key in added
     )
