@@ -83,9 +83,10 @@ def river(rng: np.random.Generator, meander_m: float, crossings: float = 120) ->
 
 
 def as_fixes(tracks: Sequence[Floats]) -> Fixes:
+    """Hourly, and all from one start, since only packs of one time are neighbours."""
     pack = np.repeat(np.arange(len(tracks)), [len(track) for track in tracks])
-    rows = np.arange(len(pack))
-    return Fixes(tuple(f"p{index}" for index in range(len(tracks))), pack, np.vstack(tracks), rows, times=3600.0 * rows)
+    rows, times = np.arange(len(pack)), 3600.0 * np.concatenate([np.arange(len(track)) for track in tracks])
+    return Fixes(tuple(f"p{index}" for index in range(len(tracks))), pack, np.vstack(tracks), rows, times=times)
 
 
 @dataclass(frozen=True, eq=False)
