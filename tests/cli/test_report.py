@@ -21,6 +21,7 @@ _SIGNS = {
     "periods": "#periods",
     "one_pack": "#selects .chart",
     "many_in_groups": "#groups",
+    "in_a_corner": "#map-legend:has-text('Beech'):not(:has-text('Cherry'))",
     "places_and_barriers": "main:has(#places) [name=barriers]",
     "analysed": "#field-maps",
 }
