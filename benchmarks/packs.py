@@ -1,4 +1,4 @@
-"""The whole of `analyse` on many simulated packs of 200 fixes, on one core. It takes about an hour."""
+"""The whole of `analyse` on many simulated packs of 200 fixes, on one core. It takes over half an hour."""
 
 import tempfile
 from collections.abc import Iterator
